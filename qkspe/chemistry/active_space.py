@@ -1,0 +1,112 @@
+"""The electronic Hamiltonian in a set of real, restricted orbitals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import comb
+from typing import Any, Self
+
+import numpy as np
+
+from qkspe.core.cache import digest
+from qkspe.core.errors import QkspeError
+
+MAX_ORBITALS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class ActiveSpace:
+    """ℋ = core + Σ h_pq E_pq + ½ Σ (pq|rs) (E_pq E_rs − δ_qr E_ps), with (up, down) `electrons`.
+
+    `two_body` is in chemists' order and has the 8-fold symmetry of real orbitals.
+    """
+
+    one_body: np.ndarray
+    two_body: np.ndarray
+    core_energy: float
+    electrons: tuple[int, int]
+    name: str = "system"
+
+    def __post_init__(self) -> None:
+        h, g = real_array(self.one_body), real_array(self.two_body)
+        n = len(h) if h.ndim else 0
+        if n == 0 or h.shape != (n, n) or g.shape != (n,) * 4:
+            raise QkspeError(f"the integrals have shapes {h.shape} and {g.shape}. Give (n, n) and (n, n, n, n).")
+        if not np.allclose(h, h.T, rtol=0, atol=1e-7):
+            raise QkspeError("the one-electron integrals are not symmetric. Use real orbitals.")
+        if not all(np.allclose(g, g.transpose(o), rtol=0, atol=1e-7) for o in ((1, 0, 2, 3), (2, 3, 0, 1))):
+            raise QkspeError("the two-electron integrals lack 8-fold symmetry. Give real (pq|rs), chemists' order.")
+        up, down = map(int, self.electrons)
+        if not (0 <= up <= n and 0 <= down <= n and up + down):
+            raise QkspeError(f"{up} up and {down} down electrons do not fit {n} orbitals. Check charge and spin.")
+        # Exact symmetry makes the stored triangle, and so the cache key, the same after a round trip.
+        g = (g + g.transpose(1, 0, 2, 3)) / 2
+        g = (g + g.transpose(0, 1, 3, 2)) / 2
+        object.__setattr__(self, "one_body", (h + h.T) / 2)
+        object.__setattr__(self, "two_body", (g + g.transpose(2, 3, 0, 1)) / 2)
+        object.__setattr__(self, "core_energy", float(real_array(self.core_energy)))
+        object.__setattr__(self, "electrons", (up, down))
+
+    @property
+    def orbitals(self) -> int:
+        return len(self.one_body)
+
+    @property
+    def determinants(self) -> int:
+        """The dimension of the sector with these electron numbers."""
+        return comb(self.orbitals, self.electrons[0]) * comb(self.orbitals, self.electrons[1])
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.one_body, self.two_body, self.core_energy, self.electrons)
+
+    def to_dict(self) -> dict[str, Any]:
+        pairs = pair_matrix(self.two_body)
+        return {
+            "name": self.name,
+            "electrons": self.electrons,
+            "core_energy": self.core_energy,
+            "one_body": self.one_body,
+            "two_body": pairs[np.tril_indices(len(pairs))],
+        }
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any]) -> Self:
+        h = np.array(record["one_body"])
+        pairs = np.array(record["two_body"])[pair_index(len(h) * (len(h) + 1) // 2)]
+        return cls(h, from_pair_matrix(pairs), record["core_energy"], record["electrons"], record["name"])
+
+
+def real_array(values: Any) -> np.ndarray:
+    array = np.asarray(values)
+    if not np.isfinite(array).all():
+        raise QkspeError("the integrals hold NaN or infinity. Compute them again.")
+    if np.abs(array.imag).max(initial=0) > 1e-10:
+        raise QkspeError("complex integrals are not supported. Use real orbitals.")
+    return array.real.astype(float)
+
+
+def split_electrons(total: int, spin: int) -> tuple[int, int]:
+    """(up, down) from the number of electrons and 2·S_z."""
+    if total < 1 or abs(spin) > total or (total + spin) % 2:
+        raise QkspeError(
+            f"spin {spin} is impossible with {total} electrons. The spin is the number of unpaired "
+            f"electrons (2S), so it must be {'odd' if total % 2 else 'even'} and at most their number."
+        )
+    return (total + spin) // 2, (total - spin) // 2
+
+
+def pair_index(n: int) -> np.ndarray:
+    """The position of (p, q) in the packed lower triangle."""
+    high, low = np.maximum.outer(np.arange(n), np.arange(n)), np.minimum.outer(np.arange(n), np.arange(n))
+    return high * (high + 1) // 2 + low
+
+
+def pair_matrix(two_body: np.ndarray) -> np.ndarray:
+    """(pq|rs) as a matrix over the pairs p ≥ q and r ≥ s."""
+    p, q = np.tril_indices(len(two_body))
+    return two_body[p, q][:, p, q]
+
+
+def from_pair_matrix(pairs: np.ndarray) -> np.ndarray:
+    index = pair_index(int(np.sqrt(2 * len(pairs))))
+    return pairs[index][:, :, index]

@@ -1,0 +1,37 @@
+"""The bundled molecules. Lengths are in ångström, and the basis is STO-3G."""
+
+import math
+
+from qkspe.chemistry.molecule import Molecule
+from qkspe.chemistry.xyz import Atom
+
+
+def _chain(count: int, spacing: float) -> list[Atom]:
+    return [("H", (0.0, 0.0, index * spacing)) for index in range(count)]
+
+
+def _naphthalene(bond: float = 1.40, hydrogen: float = 1.09) -> list[Atom]:
+    """Two regular hexagons in the xy plane, with each C–H bond pointing away from its ring's centre."""
+    atoms: list[Atom] = [("C", (0.0, bond / 2, 0.0)), ("C", (0.0, -bond / 2, 0.0))]
+    for side in (1, -1):
+        for angle in map(math.radians, (-90, -30, 30, 90)):
+            for symbol, radius in (("C", bond), ("H", bond + hydrogen)):
+                x = bond * math.sqrt(3) / 2 + radius * math.cos(angle)
+                atoms.append((symbol, (side * x, radius * math.sin(angle), 0.0)))
+    return atoms
+
+
+_WATER: list[Atom] = [("O", (0, 0, 0.1173)), ("H", (0, 0.7572, -0.4692)), ("H", (0, -0.7572, -0.4692))]
+
+MOLECULES = {
+    molecule.name: molecule
+    for molecule in (
+        Molecule(_chain(2, 0.74), name="h2"),
+        Molecule(_chain(2, 2.5), name="h2-stretched"),
+        Molecule(_chain(4, 1.0), name="h4"),
+        Molecule(_chain(4, 2.0), name="h4-stretched"),
+        Molecule([("Li", (0, 0, 0)), ("H", (0, 0, 1.6))], name="lih"),
+        Molecule(_WATER, name="h2o"),
+        Molecule(_naphthalene(), active=(10, 10), pi=True, name="naphthalene"),
+    )
+}

@@ -1,0 +1,1 @@
+"""The small data types and utilities that every layer may use."""

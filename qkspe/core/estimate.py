@@ -1,0 +1,50 @@
+"""An energy with its uncertainty and its cost."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+from qkspe.core.moments import Moments
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A ground-state energy in hartree.
+
+    `interval` holds the true energy with probability `confidence`, given `assumption`. `converged` says
+    that it reaches no further than the target on either side; if not, `notes` say what would help.
+    `shots` and `walk_steps` are totals, pilot rounds included. `moments` are the data behind it.
+    """
+
+    energy: float
+    interval: tuple[float, float]
+    confidence: float
+    converged: bool
+    degree: int
+    shots: int
+    walk_steps: int
+    mode: str = "measured"
+    assumption: str = ""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    moments: Moments | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def uncertainty(self) -> float:
+        """The longer side of the interval."""
+        return max(self.energy - self.interval[0], self.interval[1] - self.energy)
+
+    def widened(self, error: float, target: float) -> Self:
+        """With a further systematic error on both sides, judged again against `target`."""
+        return replace(
+            self,
+            interval=(self.interval[0] - abs(error), self.interval[1] + abs(error)),
+            converged=bool(self.converged and self.uncertainty + abs(error) <= target * (1 + 1e-9)),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name != "moments"}
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any]) -> Self:
+        return cls(**{**record, "interval": tuple(record["interval"]), "notes": tuple(record["notes"])})

@@ -1,0 +1,136 @@
+"""Measured Chebyshev moments: the border between physics and statistics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qkspe.core.errors import QkspeError
+from qkspe.core.storage import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Moments(Stored):
+    """⟨T_k(Ĥ)⟩ at increasing degrees k, for Ĥ = (ℋ − shift)/one_norm.
+
+    Each value is the mean of `shots` outcomes ±1. Zero shots marks an exact value.
+    `design` records how the degrees were drawn, where an estimator needs to know.
+    """
+
+    kind = "moments"
+
+    degrees: np.ndarray
+    values: np.ndarray
+    shots: np.ndarray
+    one_norm: float
+    shift: float
+    design: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        columns = {
+            "degrees": np.asarray(self.degrees, dtype=np.int64),
+            "values": np.asarray(self.values, dtype=float),
+            "shots": np.asarray(self.shots, dtype=np.int64),
+        }
+        if len({column.shape for column in columns.values()}) != 1 or columns["values"].ndim != 1:
+            raise QkspeError("degrees, values and shots must be lists of one length.")
+        order = np.argsort(columns["degrees"], kind="stable")
+        for name, column in columns.items():
+            object.__setattr__(self, name, column[order])
+        if np.any(self.degrees < 0) or np.any(np.diff(self.degrees) == 0) or np.any(self.shots < 0):
+            raise QkspeError("degrees must be distinct, and neither degrees nor shots may be negative.")
+        if not np.all(np.abs(self.values) <= 1 + 1e-9):
+            raise QkspeError("moments must lie in [-1, 1]. Check λ and β.")
+        check_scale(self.one_norm, self.shift)
+
+    @classmethod
+    def empty(cls, one_norm: float, shift: float) -> Self:
+        return cls(np.zeros(0), np.zeros(0), np.zeros(0), one_norm, shift)
+
+    @property
+    def degree(self) -> int:
+        """The largest degree present."""
+        return int(self.degrees.max(initial=0))
+
+    @property
+    def total_shots(self) -> int:
+        return int(self.shots.sum())
+
+    @property
+    def walk_steps(self) -> int:
+        """Σ shots × ⌊k/2⌋."""
+        return int(self.shots.astype(float) @ (self.degrees // 2))
+
+    @property
+    def variances(self) -> np.ndarray:
+        """The variance of each value. Two imagined shots keep a unanimous sample from claiming none."""
+        shrunk = self.values * self.shots / (self.shots + 2)
+        return np.where(self.shots > 0, (1 - shrunk**2) / np.maximum(self.shots, 1), 0.0)
+
+    def spread(self, column: np.ndarray, degree: int) -> np.ndarray:
+        """`column` laid out by degree from 0 to `degree`, with zeros where nothing was measured."""
+        result = np.zeros(degree + 1, dtype=column.dtype)
+        inside = self.degrees <= degree
+        result[self.degrees[inside]] = column[inside]
+        return result
+
+    def subset(self, mask: np.ndarray) -> Self:
+        return replace(self, degrees=self.degrees[mask], values=self.values[mask], shots=self.shots[mask])
+
+    def merged(self, other: "Moments") -> "Moments":
+        """Both sets of shots, pooled. An exact value wins over a measured one."""
+        if (self.one_norm, self.shift) != (other.one_norm, other.shift):
+            raise QkspeError("these moments belong to different operators: their λ or β differ.")
+        degrees, place = np.unique(np.r_[self.degrees, other.degrees], return_inverse=True)
+        values, shots = np.r_[self.values, other.values], np.r_[self.shots, other.shots]
+        exact = np.bincount(place, shots == 0) > 0
+        weights = np.where(exact[place], shots == 0, shots)
+        means = np.bincount(place, weights * values) / np.bincount(place, weights)
+        return Moments(degrees, means, np.bincount(place, shots) * ~exact, self.one_norm, self.shift)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "lambda": self.one_norm,
+            "beta": self.shift,
+            "design": dict(self.design),
+            "k": self.degrees,
+            "value": self.values,
+            "shots": self.shots,
+        }
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any]) -> Self:
+        names = ("k", "value", "shots", "lambda", "beta", "design")
+        return cls(*(record[name] for name in names))
+
+
+def check_scale(one_norm: float, shift: float) -> None:
+    if not (0 < one_norm < np.inf and np.isfinite(shift)):
+        raise QkspeError(f"λ must be positive and β finite, but they are {one_norm} and {shift}.")
+
+
+class Backend(Protocol):
+    """Anything that can measure moments. An estimator never learns which one it is given."""
+
+    @property
+    def one_norm(self) -> float: ...
+
+    @property
+    def shift(self) -> float: ...
+
+    def measure(self, degrees: ArrayLike, shots: ArrayLike) -> Moments:
+        """Measure each degree with its number of shots. Degrees with no shots are left out."""
+
+    def shifted(self, amount: float) -> "Backend":
+        """The backend of the encoding with an added identity term: λ + |amount| and β + amount."""
+
+
+def clean_request(degrees: ArrayLike, shots: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """A request as distinct, increasing degrees, each with at least one shot."""
+    k, n = np.broadcast_arrays(np.atleast_1d(degrees).astype(np.int64), np.asarray(shots, dtype=np.int64))
+    if np.any(k < 0) or np.any(n < 0):
+        raise QkspeError("degrees and shots cannot be negative.")
+    distinct, place = np.unique(k[n > 0], return_inverse=True)
+    return distinct, np.bincount(place, n[n > 0]).astype(np.int64)

@@ -1,0 +1,42 @@
+"""Progress reports from long work. The library is silent until a reporter is installed."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Advance = Callable[[float], None]
+
+
+class Reporter:
+    """Receives progress. This base class discards it."""
+
+    def say(self, message: str) -> None:
+        """Show one line."""
+
+    @contextmanager
+    def task(self, description: str, total: float | None) -> Iterator[Advance]:
+        """Show a task while it runs, and yield the function that advances it."""
+        yield lambda amount: None
+
+
+_reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
+
+
+@contextmanager
+def reporting(reporter: Reporter) -> Iterator[None]:
+    """Send the progress of everything inside the block to `reporter`."""
+    token = _reporter.set(reporter)
+    try:
+        yield
+    finally:
+        _reporter.reset(token)
+
+
+def say(message: str) -> None:
+    (_reporter.get() or Reporter()).say(message)
+
+
+@contextmanager
+def task(description: str, total: float | None = None) -> Iterator[Advance]:
+    with (_reporter.get() or Reporter()).task(description, total) as advance:
+        yield advance

@@ -1,0 +1,98 @@
+"""Versioned JSON files, written atomically."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from qkspe.core.errors import QkspeError
+from qkspe.core.text import PathLike, read_text
+
+FORMAT = 1
+
+
+def write_atomically(path: PathLike, data: str | bytes) -> None:
+    """Replace `path` in one step, so that a crash leaves either the old content or the new."""
+    target = Path(path)
+    partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(data.encode() if isinstance(data, str) else data)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise QkspeError(f"{path}: cannot be written ({error.strerror}). Choose another path.") from None
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"{type(value).__name__} cannot be stored as JSON")
+
+
+def to_json(content: object, indent: int | None = None) -> str:
+    return json.dumps(content, default=_plain, allow_nan=False, indent=indent)
+
+
+def write_record(path: PathLike, kind: str, content: Mapping[str, Any]) -> None:
+    write_atomically(path, to_json({"format": FORMAT, "kind": kind, **content}) + "\n")
+
+
+def read_record(path: PathLike, kind: str | None = None) -> dict[str, Any]:
+    """A stored file's content, after checking its format version and, if given, its kind."""
+    try:
+        record = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise QkspeError(f"{path}, line {error.lineno}: truncated or damaged JSON. Save it again.") from None
+    if not isinstance(record, dict) or "kind" not in record or not isinstance(record.get("format"), int):
+        raise QkspeError(f"{path}: not a file that qkspe saved. Write one with --out.")
+    if record["format"] > FORMAT:
+        raise QkspeError(f"{path}: format {record['format']} is newer than this qkspe reads. Upgrade qkspe.")
+    if kind is not None and record["kind"] != kind:
+        raise QkspeError(f"{path}: its kind is '{record['kind']}'. Give a file of kind '{kind}'.")
+    return record
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[None]:
+    """Report a missing or malformed field of a stored file as bad input."""
+    try:
+        yield
+    except QkspeError as error:
+        raise QkspeError(f"{path}: {error}") from None
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        raise QkspeError(f"{path}: a field is missing or malformed ({error}). Save it again.") from None
+
+
+class Stored:
+    """Gives `save` and `load` to a class that can turn itself into a dictionary and back."""
+
+    kind: ClassVar[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any]) -> Self:
+        raise NotImplementedError
+
+    def save(self, path: PathLike) -> None:
+        """Write a versioned JSON file, atomically."""
+        write_record(path, self.kind, self.to_dict())
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a file that `save` wrote."""
+        record = read_record(path, cls.kind)
+        with reading(path):
+            return cls.from_dict(record)
