@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from qkspe.chemistry.active_space import ActiveSpace
+from qkspe.chemistry.mean_field import lowest_mean_field, solve_uhf
 from qkspe.core.errors import QkspeError
 
 
@@ -14,17 +15,17 @@ class CoupledCluster:
     Each neighbour starts from the original's solution, so that all stay on the same branch.
     """
 
-    def __init__(self, space: ActiveSpace, occupations: np.ndarray) -> None:
-        self._density = np.array([np.diag(row.astype(float)) for row in occupations])
+    def __init__(self, space: ActiveSpace) -> None:
+        self._density = lowest_mean_field(space).density
         self._solved: Any = None
         self.reference = self.energy(space)
 
     def energy(self, space: ActiveSpace) -> float:
         from pyscf import cc
 
-        mean_field = self._mean_field(space)
+        mean_field = solve_uhf(space, self._density)
         solver = cc.UCCSD(mean_field)
-        solver.conv_tol, solver.conv_tol_normt, solver.max_cycle, solver.diis_space = 1e-7, 1e-4, 300, 12
+        solver.conv_tol, solver.conv_tol_normt, solver.max_cycle, solver.diis_space = 1e-8, 1e-5, 400, 12
         solver.async_io, solver.incore_complete = False, True
         integrals = solver.ao2mo()
         solver.kernel(*self._amplitudes(solver), eris=integrals)
@@ -33,24 +34,6 @@ class CoupledCluster:
         if self._solved is None:
             self._solved, self._density = solver, mean_field.make_rdm1()
         return float(solver.e_tot + solver.ccsd_t(eris=integrals))
-
-    def _mean_field(self, space: ActiveSpace) -> Any:
-        from pyscf import ao2mo, gto, scf
-
-        n = space.orbitals
-        mol = gto.M(verbose=0)
-        mol.nelec, mol.nao, mol.incore_anyway = space.electrons, n, True
-        mean_field = scf.uhf.UHF(mol)
-        mean_field.get_hcore = lambda *_: space.one_body
-        mean_field.get_ovlp = lambda *_: np.eye(n)
-        mean_field.energy_nuc = lambda *_: space.core_energy
-        mean_field._eri = ao2mo.restore(8, space.two_body, n)
-        mean_field.chkfile, mean_field.conv_tol, mean_field.max_cycle = None, 1e-10, 200
-        # Natural orbitals keep the occupation of the guess, which filling by energy need not.
-        numbers, orbitals = np.linalg.eigh(-self._density)
-        second_order = mean_field.newton()
-        second_order.kernel(orbitals, np.round(-numbers))
-        return second_order.undo_soscf()
 
     def _amplitudes(self, solver: Any) -> tuple[Any, Any]:
         """The original's amplitudes, rotated into the orbitals of `solver`."""

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from qkspe.chemistry.active_space import ActiveSpace
+from qkspe.chemistry.mean_field import lowest_mean_field
 from qkspe.core.errors import QkspeError
 
 _SYMBOLS = {"0": (0, 0), "a": (1, 0), "b": (0, 1), "2": (1, 1)}
@@ -73,6 +74,11 @@ class InitialState:
         return np.array([[_SYMBOLS[symbol] for symbol in text] for text in self.determinants]).swapaxes(1, 2)
 
     @property
+    def bits(self) -> np.ndarray:
+        """One row of Jordan–Wigner qubits for each determinant: the up orbitals, then the down ones."""
+        return self.occupations.reshape(len(self.determinants), -1)
+
+    @property
     def leading(self) -> np.ndarray:
         """The occupations of the heaviest determinant, by spin and orbital."""
         return self.occupations[np.argmax(np.abs(self.amplitudes))]
@@ -125,30 +131,28 @@ class _Diagonal:
     def one_spin(self, rows: np.ndarray) -> np.ndarray:
         return rows @ self.levels + 0.5 * ((rows @ self.same_spin) * rows).sum(axis=-1)
 
-    def __call__(self, occupations: np.ndarray) -> np.ndarray:
-        up, down = occupations[..., 0, :], occupations[..., 1, :]
-        return self.one_spin(up) + self.one_spin(down) + ((up @ self.coulomb) * down).sum(axis=-1)
-
-
-def determinant_energy(space: ActiveSpace, occupations: np.ndarray) -> float:
-    return space.core_energy + float(_Diagonal(space)(occupations))
+    def closed_shell(self, rows: np.ndarray) -> np.ndarray:
+        return 2 * self.one_spin(rows) + ((rows @ self.coulomb) * rows).sum(axis=-1)
 
 
 def best_determinant(space: ActiveSpace) -> InitialState:
     """The determinant of lowest energy, in whatever order the orbitals come.
 
     Where the orbitals solve the Hartree–Fock equations of a closed shell, that shell is taken instead:
-    at stretched geometries an open shell can lie lower and yet have the wrong symmetry.
+    at stretched geometries an open shell can lie lower and yet have the wrong symmetry. Spaces too
+    large to search take the determinant nearest to their lowest unrestricted Hartree–Fock solution.
     """
     energy = _Diagonal(space)
     if space.electrons[0] == space.electrons[1]:
-        closed = _search(space, energy, paired=True)
-        filled, g = closed[0] == 1, space.two_body
-        fock = space.one_body + (2 * np.einsum("pqrr->pqr", g) - np.einsum("prrq->pqr", g)) @ closed[0]
+        closed = _lowest_closed_shell(space, energy)
+        filled, g = closed == 1, space.two_body
+        fock = space.one_body + (2 * np.einsum("pqrr->pqr", g) - np.einsum("prrq->pqr", g)) @ closed
         if np.abs(fock[filled][:, ~filled]).max(initial=0) < 1e-4:
-            return InitialState((_name(*closed),))
+            return InitialState((_name(closed, closed),))
     if space.determinants > _EXHAUSTIVE:
-        return InitialState((_name(*_search(space, energy, paired=False)),))
+        filling = np.einsum("xpp->xp", lowest_mean_field(space).density)
+        ranks = np.argsort(np.argsort(-filling.round(6), kind="stable"))
+        return InitialState((_name(*(ranks < np.array(space.electrons)[:, None])),))
     unit = np.eye(space.orbitals)
     up, down = (
         np.array([unit[list(chosen)].sum(axis=0) for chosen in combinations(range(space.orbitals), number)])
@@ -159,25 +163,17 @@ def best_determinant(space: ActiveSpace) -> InitialState:
     return InitialState((_name(up[row], down[column]),))
 
 
-def _search(space: ActiveSpace, energy: _Diagonal, *, paired: bool) -> np.ndarray:
-    """Steepest descent over exchanges of two orbitals' occupations, from several seeded starts."""
+def _lowest_closed_shell(space: ActiveSpace, energy: _Diagonal) -> np.ndarray:
+    """Steepest descent over exchanges of two orbitals, from several seeded starts."""
     n = space.orbitals
     p, q = np.triu_indices(n)
     exchanges = np.tile(np.arange(n), (p.size, 1))
     exchanges[np.arange(p.size), p], exchanges[np.arange(p.size), q] = q, p
     random = np.random.default_rng(0)
-    ranks = [np.arange(n), np.argsort(np.argsort(energy.levels)), *(random.permutation(n) for _ in range(20))]
     found = []
-    for rank in ranks:
-        current = np.array([rank < number for number in space.electrons], dtype=float)
-        while True:
-            moves = current[:, exchanges].swapaxes(0, 1)
-            if not paired:
-                singles = [np.where(np.arange(2)[:, None] == spin, moves, current) for spin in (0, 1)]
-                moves = np.concatenate([moves, *singles])
-            best = moves[np.argmin(energy(moves).round(10))]
-            if energy(best) > energy(current) - 1e-9:
-                break
-            current = best
+    for rank in [np.arange(n), *(random.permutation(n) for _ in range(20))]:
+        current = 1.0 * (rank < space.electrons[0])
+        while (move := np.argmin(energy.closed_shell(current[exchanges]).round(9))) > 0:  # 0 changes nothing
+            current = current[exchanges[move]]
         found.append(current)
-    return found[int(np.argmin(energy(np.array(found)).round(9)))]
+    return found[int(np.argmin(energy.closed_shell(np.array(found)).round(9)))]

@@ -34,6 +34,9 @@ class Estimate:
         """The longer side of the interval."""
         return max(self.energy - self.interval[0], self.interval[1] - self.energy)
 
+    def noted(self, *notes: str) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
+
     def widened(self, error: float, target: float) -> Self:
         """With a further systematic error on both sides, judged again against `target`."""
         return replace(

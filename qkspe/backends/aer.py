@@ -1,0 +1,155 @@
+"""Walk circuits on Qiskit Aer, two ways from the same gates."""
+
+import logging
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import psutil
+from numpy.typing import ArrayLike
+from qiskit.circuit import QuantumCircuit
+from qiskit_aer import AerError, AerSimulator
+from qiskit_aer.library import SaveProbabilities, SaveStatevector, SetStatevector
+from qiskit_aer.primitives import SamplerV2
+
+from qkspe.backends.base import Seed, SimulatedBackend
+from qkspe.circuits.build import build_walk, walk_width
+from qkspe.circuits.export import in_basic_gates
+from qkspe.circuits.fusion import SECONDS_PER_AMPLITUDE, lower_for_aer
+from qkspe.circuits.walk import Parts
+from qkspe.core import progress
+from qkspe.core.errors import QkspeError
+from qkspe.core.moments import Moments, clean_request
+from qkspe.encodings.base import Encoding
+
+_STATE_COPIES = 4  # Aer's own, the one it starts from, the one it returns, and the probabilities
+
+
+def seconds_per_step(width: int) -> float:
+    """A rough forecast of one walk step, on two cores."""
+    return 1e-3 + 3.5 * width * SECONDS_PER_AMPLITUDE * 2.0**width
+
+
+def check_memory(width: int, options: Mapping[str, Any]) -> None:
+    """Refuse a state vector that cannot fit. Aer checks for itself on a GPU and across MPI ranks."""
+    if options.get("device", "CPU") != "CPU" or options.get("blocking_enable"):
+        return
+    needed = _STATE_COPIES * 2.0**width * (8 if options.get("precision") == "single" else 16)
+    limit = options.get("max_memory_mb", 0) * 2**20 or psutil.virtual_memory().available
+    if needed > limit:
+        raise QkspeError(
+            f"this walk has {width} qubits and needs {needed / 2**30:.3g} GiB on Aer, but "
+            f"{limit / 2**30:.3g} GiB are available. Use --backend emulator, or a smaller --active space."
+        )
+
+
+class AerBackend(SimulatedBackend):
+    """Executes the walk's gates on Aer's state-vector simulator.
+
+    By default one pass serves all degrees: it saves the outcome probabilities after each step, draws the
+    shots from them, and continues where it stopped. With `sampler`, each degree is a measured circuit
+    that goes through `SamplerV2`. `options` go to `AerSimulator`.
+    """
+
+    def __init__(
+        self,
+        encoding: Encoding,
+        *,
+        sampler: bool = False,
+        options: Mapping[str, Any] | None = None,
+        seed: Seed = None,
+        shift_by: float = 0.0,
+    ) -> None:
+        self.encoding, self.sampler, self.options = encoding, sampler, dict(options or {})
+        self.random, self._shift_by = np.random.default_rng(seed), shift_by
+        check_memory(walk_width(encoding, shifted=bool(shift_by)), self.options)
+        if "noise_model" in self.options:
+            raise QkspeError("one pass cannot carry noise. Give the noise model itself as the backend.")
+        self._settings = {"method": "statevector", "fusion_enable": False, **self.options}
+        try:
+            self._simulator = AerSimulator(**self._settings)
+        except (AerError, AttributeError) as error:
+            raise QkspeError(f"Aer refused its options: {error}. See AerSimulator's documentation.") from None
+        self.walk = walk = build_walk(encoding, shift_by)
+        self.one_norm, self.shift = walk.one_norm, walk.shift
+
+        start = walk.prepare.copy_empty_like().compose(in_basic_gates(walk.initial), walk.system)
+        self._halves = (
+            lower_for_aer(walk.parts.odd_ending),
+            lower_for_aer(walk.signs.compose(walk.parts.odd_ending.inverse()).compose(walk.reflect)),
+        )
+        step = self._halves[0].compose(self._halves[1], copy=False)
+        self.parts = Parts(start, step, self._halves[0], walk.parts.observed)
+        self._values: list[float] = []
+        self._state: np.ndarray | None = None
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": "aer", "qubits": self.walk.num_qubits, "path": "sampler" if self.sampler else "one-pass"}
+
+    def shifted(self, amount: float) -> "AerBackend":
+        if amount * self._shift_by < 0:
+            raise QkspeError("a shifted backend can only be shifted further the same way.")
+        settings: dict[str, Any] = {"sampler": self.sampler, "options": self.options, "seed": self.random}
+        return AerBackend(self.encoding, shift_by=self._shift_by + amount, **settings)
+
+    def measure(self, degrees: ArrayLike, shots: ArrayLike) -> Moments:
+        if not self.sampler:
+            return super().measure(degrees, shots)
+        k, n = clean_request(degrees, shots)
+        values = []
+        with progress.task("Sampling circuits on Aer", float((k + 2).sum())) as advance:
+            for degree, count in zip(k.tolist(), n.tolist(), strict=True):
+                seed = int(self.random.integers(2**31))
+                sampler = SamplerV2(seed=seed, options={"backend_options": self._settings})
+                result = sampler.run([self.parts.assemble(degree)], shots=count).result()
+                outcomes, times = np.array(list(result[0].data.outcome.get_int_counts().items())).T
+                values.append(self.walk.outcome_values(degree, outcomes) @ times / count)
+                advance(degree + 2)
+        return Moments(k, np.array(values), n, self.one_norm, self.shift)
+
+    @cached_property
+    def _outcome_values(self) -> list[np.ndarray]:
+        sizes = [2 ** len(qubits) for qubits in self.parts.observed]
+        return [self.walk.outcome_values(parity, np.arange(size)) for parity, size in enumerate(sizes)]
+
+    def _noiseless(self, degrees: np.ndarray) -> np.ndarray:
+        remaining = int(degrees.max(initial=-1)) // 2 + 1 - len(self._values) // 2
+        # Aer returns nothing until a circuit ends, so long passes go in pieces that bound the wait and memory.
+        piece = int(np.clip(2 / seconds_per_step(self.walk.num_qubits), 4, 500))
+        if remaining > 0:
+            with progress.task(f"Walk steps on Aer, {self.walk.num_qubits} qubits", remaining) as advance:
+                for done in range(0, remaining, piece):
+                    self._advance(min(piece, remaining - done))
+                    advance(min(piece, remaining - done))
+        return np.clip(np.array(self._values)[degrees], -1, 1)
+
+    def _advance(self, steps: int) -> None:
+        circuit = self.parts.start.copy() if self._state is None else self.parts.start.copy_empty_like()
+        if self._state is not None:
+            circuit.append(SetStatevector(self._state), circuit.qubits, copy=False)
+        for count in range(2 * steps):
+            qubits = self.parts.observed[count % 2]
+            circuit.append(SaveProbabilities(len(qubits), str(count)), qubits, copy=False)
+            circuit.compose(self._halves[count % 2], inplace=True, copy=False)
+        circuit.append(SaveStatevector(circuit.num_qubits), circuit.qubits)
+        data = self._run(circuit)
+        for count in range(2 * steps):
+            chances = data[str(count)]
+            self._values.append(float((chances * self._outcome_values[count % 2]).sum() / chances.sum()))
+        state = np.asarray(data["statevector"], dtype=complex)
+        self._state = state / np.sqrt((state.real**2 + state.imag**2).sum())
+
+    def _run(self, circuit: QuantumCircuit) -> Any:
+        logger = logging.getLogger("qiskit_aer.backends.aerbackend")
+        logger.disabled, before = True, logger.disabled  # the failure is reported once, below
+        try:
+            result = self._simulator.run(circuit, shots=1).result()
+            if not result.success:
+                raise RuntimeError(result.status)
+        except (RuntimeError, AerError, TypeError, ValueError) as error:
+            cause = " ".join(str(error).split())[:200]
+            raise QkspeError(f"Aer failed: {cause}. Check its options, or use --backend emulator.") from None
+        finally:
+            logger.disabled = before
+        return result.data()

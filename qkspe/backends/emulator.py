@@ -1,0 +1,41 @@
+"""The spectral emulator: ⟨T_k⟩ = Σ p_r T_k((E_r − β)/λ), plus shot noise. It runs no circuit."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qkspe.backends.base import Seed, SimulatedBackend
+from qkspe.core.errors import QkspeError
+from qkspe.core.moments import Moments, clean_request
+from qkspe.core.spectrum import Spectrum
+
+
+class Emulator(SimulatedBackend):
+    """`noise` is binomial, the paper's gaussian model (clipped to ±1), or none."""
+
+    def __init__(self, spectrum: Spectrum, *, noise: str = "binomial", seed: Seed = None) -> None:
+        if noise not in ("binomial", "gaussian", "none"):
+            raise QkspeError(f"unknown noise '{noise}'. Choose binomial, gaussian or none.")
+        self.spectrum, self.noise = spectrum, noise
+        self.one_norm, self.shift = spectrum.one_norm, spectrum.shift
+        self.random = np.random.default_rng(seed)
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": "emulator", "qubits": None, "noise": self.noise, "spectrum": dict(self.spectrum.source)}
+
+    def _noiseless(self, degrees: np.ndarray) -> np.ndarray:
+        return self.spectrum.moments(degrees)
+
+    def measure(self, degrees: ArrayLike, shots: ArrayLike) -> Moments:
+        if self.noise == "binomial":
+            return super().measure(degrees, shots)
+        k, n = clean_request(degrees, shots)
+        if self.noise == "none":
+            return self.exact_moments(k)
+        exact = self._noiseless(k)
+        values = np.clip(self.random.normal(exact, np.sqrt((1 - exact**2) / n)), -1, 1)
+        return Moments(k, values, n, self.one_norm, self.shift)
+
+    def shifted(self, amount: float) -> "Emulator":
+        return Emulator(self.spectrum.shifted(amount), noise=self.noise, seed=self.random)

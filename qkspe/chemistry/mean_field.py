@@ -1,0 +1,115 @@
+"""The lowest unrestricted Hartree–Fock solution of an active space."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from qkspe.chemistry.active_space import ActiveSpace
+
+_STARTS = 6
+_TEMPERATURES = np.r_[np.geomspace(0.1, 0.01, 60), np.zeros(300)]
+
+
+@dataclass(frozen=True, eq=False)
+class MeanField:
+    """A determinant, as its density matrices for up and down electrons, and its energy."""
+
+    density: np.ndarray
+    energy: float
+
+
+def density_energy(space: ActiveSpace, density: np.ndarray) -> float:
+    """The energy of the determinant with these two density matrices."""
+    fock = _fock(space, density)
+    return space.core_energy + float(np.vdot(space.one_body + fock, density)) / 2
+
+
+def _fock(space: ActiveSpace, density: np.ndarray) -> np.ndarray:
+    coulomb = np.tensordot(space.two_body, density.sum(axis=0))
+    return space.one_body + coulomb - np.einsum("prsq,xrs->xpq", space.two_body, density)
+
+
+def solve_uhf(space: ActiveSpace, density: np.ndarray) -> Any:
+    """PySCF's UHF object at the solution nearest to `density`."""
+    from pyscf import ao2mo, gto, scf
+
+    n = space.orbitals
+    mol = gto.M(verbose=0)
+    mol.nelec, mol.nao, mol.incore_anyway = space.electrons, n, True
+    solver = scf.uhf.UHF(mol)
+    solver.get_hcore = lambda *_: space.one_body
+    solver.get_ovlp = lambda *_: np.eye(n)
+    solver.energy_nuc = lambda *_: space.core_energy
+    solver._eri = ao2mo.restore(8, space.two_body, n)
+    solver.chkfile, solver.conv_tol, solver.max_cycle = None, 1e-10, 200
+    # Natural orbitals keep the occupation of the guess, which filling by energy need not.
+    numbers, orbitals = np.linalg.eigh(-density)
+    second_order = solver.newton()
+    second_order.kernel(orbitals, np.round(-numbers))
+    return second_order.undo_soscf()
+
+
+@lru_cache(maxsize=4)
+def lowest_mean_field(space: ActiveSpace) -> MeanField:
+    """The best of several seeded, annealed starts.
+
+    Iron–sulfur clusters have many solutions, and the one nearest the lowest determinant of their
+    localized orbitals is the wrong oxidation state.
+    """
+    from threadpoolctl import threadpool_limits
+
+    random = np.random.default_rng(0)
+    with threadpool_limits(1):
+        found = [_anneal(space, random) for _ in range(_STARTS)]
+    return min(found, key=lambda solution: round(solution.energy, 7))
+
+
+def _anneal(space: ActiveSpace, random: np.random.Generator) -> MeanField:
+    """Cool a slightly polarized density. Each step goes about as far as the free energy keeps falling."""
+    from scipy.special import logit
+
+    n, counts = space.orbitals, np.array(space.electrons)[:, None]
+    # Repeated exchange leaves the softest magnetic modes of the noise: whole atoms, aligned by Hund's rule.
+    field = random.normal(size=(n, n))
+    field += field.T
+    for _ in range(random.integers(10, 40)):
+        field = np.einsum("prsq,rs->pq", space.two_body, field)
+        field -= np.trace(field) / n * np.eye(n)
+        field /= np.linalg.norm(field, 2) + 1e-300
+    density = _thermal(np.array([field, -field]), counts, 0.05)
+    fock = _fock(space, density)
+    for temperature in _TEMPERATURES:
+        filled = _thermal(fock, counts, temperature)
+        change, response = filled - density, _fock(space, filled) - fock
+        numbers, orbitals = np.linalg.eigh(density)
+        entropic = _matrix(logit(np.clip(numbers, 1e-14, 1 - 1e-14)), orbitals)
+        slope, curvature = np.vdot(fock + temperature * entropic, change), np.vdot(response, change)
+        # The secant between the slopes at both ends; with no entropy the minimum along the line is exact.
+        bend = curvature - slope if temperature else curvature
+        if not temperature and slope > -1e-13:
+            break
+        step = -slope / bend if 0 < -slope < bend else 1.0
+        density, fock = density + step * change, fock + step * response
+    return MeanField(filled, density_energy(space, filled))
+
+
+def _matrix(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (vectors * values[:, None, :]) @ vectors.swapaxes(1, 2)
+
+
+def _thermal(fock: np.ndarray, counts: np.ndarray, temperature: float) -> np.ndarray:
+    """The Fermi–Dirac densities with these numbers of electrons."""
+    from scipy.special import expit
+
+    levels, orbitals = np.linalg.eigh(fock)
+    if not temperature:
+        return _matrix(np.arange(levels.shape[1]) < counts, orbitals)
+    low, high = levels[:, :1] - 30 * temperature, levels[:, -1:] + 30 * temperature
+    for _ in range(24):
+        middle = (low + high) / 2
+        filling = expit((middle - levels) / temperature)
+        over = filling.sum(axis=1, keepdims=True) > counts
+        low, high = np.where(over, low, middle), np.where(over, middle, high)
+    return _matrix(filling, orbitals)

@@ -1,0 +1,47 @@
+"""From an encoding to its walk."""
+
+from types import ModuleType
+
+from qiskit.circuit import QuantumCircuit
+
+from qkspe.circuits import pauli, squares, thc
+from qkspe.circuits.loading import sparse_state
+from qkspe.circuits.walk import Walk
+from qkspe.core.errors import QkspeError
+from qkspe.encodings.base import Encoding, FermionEncoding
+from qkspe.encodings.pauli import PauliEncoding, QubitEncoding
+
+_CONSTRUCTIONS: dict[str, ModuleType] = {"pauli": pauli, "qubit": pauli, "thc": thc, "squares": squares}
+
+# PREPARE holds one angle for each value of the index register.
+MAX_INDEX_QUBITS = 20
+
+
+def _initial(encoding: Encoding) -> QuantumCircuit:
+    if isinstance(encoding, QubitEncoding):
+        return encoding.preparation
+    assert isinstance(encoding, FermionEncoding)
+    state = encoding.state
+    bits = encoding.on_qubits[1] if isinstance(encoding, PauliEncoding) else state.bits
+    return sparse_state(bits, state.amplitudes)
+
+
+def walk_width(encoding: Encoding, *, shifted: bool = False) -> int:
+    """The number of qubits of the walk, without building it."""
+    index = _CONSTRUCTIONS[encoding.family].index_width(encoding, float(shifted))
+    return int(_initial(encoding).num_qubits + index)
+
+
+def build_walk(encoding: Encoding, shift_by: float = 0.0) -> Walk:
+    """The walk of an encoding. `shift_by` adds an identity term: β + shift_by and λ + |shift_by|."""
+    construction = _CONSTRUCTIONS[encoding.family]
+    if encoding.one_norm + abs(shift_by) < 1e-14:
+        raise QkspeError(f"this Hamiltonian is the constant {encoding.shift:.10g}, so it has no walk.")
+    if (width := construction.index_width(encoding, -shift_by)) > MAX_INDEX_QUBITS:
+        raise QkspeError(
+            f"the index register needs {width} qubits, and the limit is {MAX_INDEX_QUBITS}. "
+            "Use a lower --rank, or get gate counts from qkspe plan."
+        )
+    prepare, frame, signs = construction.block(encoding, -shift_by)
+    one_norm, shift = encoding.one_norm + abs(shift_by), encoding.shift + shift_by
+    return Walk(_initial(encoding), prepare, frame, signs, one_norm, shift)

@@ -1,0 +1,83 @@
+"""Walk circuits in one- and two-qubit gates: counts, QPY and OpenQASM 3."""
+
+import io
+from pathlib import Path
+
+from qiskit import qasm3, qpy, transpile
+from qiskit.circuit import Gate, QuantumCircuit
+
+from qkspe.circuits.walk import Parts, Walk
+from qkspe.core.errors import QkspeError
+from qkspe.core.storage import write_atomically
+from qkspe.core.text import PathLike
+
+BASIC_GATES = ["x", "z", "h", "ry", "rz", "p", "cx", "cz"]
+
+
+def in_basic_gates(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The same unitary, its phase included, in `BASIC_GATES`."""
+    # A step runs on whatever the last one left, so no qubit may be assumed to start in |0⟩.
+    return transpile(circuit, basis_gates=BASIC_GATES, optimization_level=0, qubits_initially_zero=False)
+
+
+class PortableWalk:
+    """A walk whose named stages are defined by basic gates alone, so that any tool can read it."""
+
+    def __init__(self, walk: Walk) -> None:
+        self.walk = walk
+        self._gates: dict[str, Gate] = {}
+        parts = walk.parts
+        start, step, odd = (self._converted(part) for part in (parts.start, parts.step, parts.odd_ending))
+        self.parts = Parts(start, step, odd, parts.observed)
+
+    def _converted(self, part: QuantumCircuit) -> QuantumCircuit:
+        result = part.copy_empty_like()
+        for item in part.data:
+            if item.name not in self._gates:
+                basic = in_basic_gates(item.operation.definition)
+                body = QuantumCircuit(basic.num_qubits).compose(basic)
+                if body.global_phase:  # OpenQASM export drops it, and the sign of U with it
+                    body.p(2 * body.global_phase, 0)
+                    body.rz(-2 * body.global_phase, 0)
+                    body.global_phase = 0
+                self._gates[item.name] = Gate(item.name, body.num_qubits, [])
+                self._gates[item.name].definition = body
+            result.append(self._gates[item.name], item.qubits, copy=False)
+        return result
+
+    def counts(self, degree: int) -> dict[str, int]:
+        """The size of the circuit for ⟨T_degree⟩, with all qubits connected and no optimization."""
+
+        def tally(part: QuantumCircuit, width: int) -> int:
+            return sum(len(gate.qubits) == width for item in part.data for gate in item.operation.definition)
+
+        repeats = ((self.parts.start, 1), (self.parts.step, degree // 2), (self.parts.odd_ending, degree % 2))
+        return {
+            "degree": degree,
+            "qubits": self.walk.num_qubits,
+            "walk_steps": degree // 2,
+            "one_qubit_gates": sum(tally(part, 1) * times for part, times in repeats),
+            "two_qubit_gates": sum(tally(part, 2) * times for part, times in repeats),
+            "two_qubit_gates_per_step": tally(self.parts.step, 2),
+        }
+
+    def save(self, degree: int, path: PathLike) -> None:
+        """Write the circuit for ⟨T_degree⟩ as `.qpy` or `.qasm`."""
+        circuit = self.parts.assemble(degree)
+        circuit.metadata = {"degree": degree, "lambda": self.walk.one_norm, "beta": self.walk.shift}
+        if circuit_format(path) == ".qpy":
+            buffer = io.BytesIO()
+            qpy.dump(circuit, buffer)
+            write_atomically(path, buffer.getvalue())
+        else:
+            comment = ", ".join(f"{key} = {value}" for key, value in circuit.metadata.items())
+            # Constants would round angles near a fraction of π.
+            version, rest = qasm3.dumps(circuit, disable_constants=True).split("\n", 1)
+            write_atomically(path, f"{version}\n// qkspe walk: {comment}\n{rest}")
+
+
+def circuit_format(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".qpy", ".qasm"):
+        raise QkspeError(f"{path}: unknown circuit format. End the name in .qpy or .qasm.")
+    return suffix

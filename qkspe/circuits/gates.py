@@ -1,0 +1,132 @@
+"""Multiplexed gates. Each lists its target qubits first, then its controls, least significant first."""
+
+from typing import ClassVar
+
+import numpy as np
+from qiskit.circuit import Gate, QuantumCircuit
+from qiskit.circuit.library import DiagonalGate, UCRYGate, UCRZGate
+
+
+class Multiplexer(Gate):
+    """Applies the matrix `blocks()[c]` to its targets when its controls hold c."""
+
+    num_targets: ClassVar[int]
+
+    def __init__(self, name: str, table: np.ndarray) -> None:
+        super().__init__(name, self.num_targets + (len(table) - 1).bit_length(), [])
+        self.table = table
+
+    def blocks(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _decompose(self, circuit: QuantumCircuit) -> None:
+        raise NotImplementedError
+
+    def _define(self) -> None:
+        circuit = QuantumCircuit(self.num_qubits)
+        self._decompose(circuit)
+        self.definition = circuit
+
+
+class _Rotation(Multiplexer):
+    title: ClassVar[str]
+
+    def __init__(self, angles: np.ndarray) -> None:
+        super().__init__(self.title, np.ravel(angles))
+
+    def inverse(self, annotated: bool = False) -> Gate:
+        return type(self)(-self.table)
+
+
+class MultiplexedRY(_Rotation):
+    """RY(angles[c])."""
+
+    num_targets, title = 1, "mux_ry"
+
+    def blocks(self) -> np.ndarray:
+        cos, sin = np.cos(self.table / 2), np.sin(self.table / 2)
+        return np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
+
+    def _decompose(self, circuit: QuantumCircuit) -> None:
+        circuit.append(UCRYGate(self.table.tolist()), circuit.qubits)
+
+
+class MultiplexedRZ(_Rotation):
+    """RZ(angles[c])."""
+
+    num_targets, title = 1, "mux_rz"
+
+    def blocks(self) -> np.ndarray:
+        return np.exp(0.5j * np.outer(self.table, [-1, 1]))[:, :, None] * np.eye(2)
+
+    def _decompose(self, circuit: QuantumCircuit) -> None:
+        circuit.append(UCRZGate(self.table.tolist()), circuit.qubits)
+
+
+class MultiplexedGivens(_Rotation):
+    """Rotates two neighbouring spin orbitals: a†₀ → cos θ a†₀ + sin θ a†₁, with θ = angles[c]."""
+
+    num_targets, title = 2, "mux_givens"
+
+    def blocks(self) -> np.ndarray:
+        blocks = np.tile(np.eye(4), (len(self.table), 1, 1))
+        blocks[:, 1:3, 1:3] = MultiplexedRY(2 * self.table).blocks()
+        return blocks
+
+    def _decompose(self, circuit: QuantumCircuit) -> None:
+        # Between the CNOTs, qubit 0 says whether exactly one orbital is filled, and qubit 1 says which.
+        angles = np.outer(2 * self.table, [0, 1])
+        circuit.cx(1, 0)
+        circuit.append(UCRYGate(angles.ravel().tolist()), [1, 0, *range(2, self.num_qubits)])
+        circuit.cx(1, 0)
+
+
+class SignFlip(Multiplexer):
+    """The diagonal gate with entries `signs`, each +1 or −1."""
+
+    num_targets = 0
+
+    def __init__(self, signs: np.ndarray, name: str = "signs") -> None:
+        super().__init__(name, np.ravel(signs).astype(float))
+
+    def blocks(self) -> np.ndarray:
+        return self.table[:, None, None]
+
+    def inverse(self, annotated: bool = False) -> Gate:
+        return self
+
+    def _decompose(self, circuit: QuantumCircuit) -> None:
+        if np.array_equal(self.table, [1, 1, 1, -1]):
+            circuit.cz(0, 1)
+        else:
+            circuit.append(DiagonalGate(self.table.tolist()), circuit.qubits)
+
+
+class Reflection(SignFlip):
+    """R = 2|0⟩⟨0| − I."""
+
+    def __init__(self, num_qubits: int) -> None:
+        super().__init__(np.where(np.arange(2**num_qubits) == 0, 1, -1), "REFLECT")
+
+    def _decompose(self, circuit: QuantumCircuit) -> None:
+        *others, last = circuit.qubits
+        if not others:
+            circuit.z(last)
+            return
+        circuit.global_phase = np.pi
+        circuit.x(circuit.qubits)
+        circuit.h(last)
+        circuit.mcx(others, last)
+        circuit.h(last)
+        circuit.x(circuit.qubits)
+
+
+class Stage(Gate):
+    """A named part of a walk, such as PREPARE, that decomposes on demand."""
+
+    def __init__(self, name: str, circuit: QuantumCircuit) -> None:
+        super().__init__(name, circuit.num_qubits, [])
+        self.definition = circuit
+
+    def inverse(self, annotated: bool = False) -> Gate:
+        return Stage(f"{self.name}_dg", self.definition.inverse())

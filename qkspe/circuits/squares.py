@@ -1,0 +1,58 @@
+"""The block encoding of DF and of the sum of squares: a weighted sum of ±T₂(L_t).
+
+The outer register holds t. The inner one, a slot and a spin, block-encodes L_t by a self-inverse B_t,
+and B_t R B_t encodes T₂(L_t) = 2L_t² − 1. A one-body term takes the same shape, since V = T₂((1 + V)/2).
+Its reflection leaves the spin qubit out, which sums the two spins instead of squaring their sum.
+"""
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qkspe.circuits.gates import SignFlip
+from qkspe.circuits.loading import load_amplitudes, padded, qubits_for
+from qkspe.circuits.orbitals import reflect_orbital
+from qkspe.circuits.walk import blank
+from qkspe.encodings.squares import SquaresEncoding
+
+
+def _widths(encoding: SquaresEncoding, identity: float) -> tuple[int, int]:
+    """Of the slot register and of the outer one."""
+    n = encoding.space.orbitals
+    return qubits_for(n + bool(encoding.offsets.any())), qubits_for(encoding.rank + n + bool(identity))
+
+
+def index_width(encoding: SquaresEncoding, identity: float) -> int:
+    return sum(_widths(encoding, identity)) + 1
+
+
+def block(encoding: SquaresEncoding, identity: float) -> tuple[QuantumCircuit, QuantumCircuit, QuantumCircuit]:
+    """PREPARE, the frame and the signs, for ℋ − β + `identity`."""
+    n, rank = encoding.space.orbitals, encoding.rank
+    slot_width, outer_width = _widths(encoding, identity)
+    values, leaf_orbitals = np.linalg.eigh(encoding.leaves)
+    levels, orbitals = np.linalg.eigh(encoding.remainder)
+    terms = [encoding.signs * encoding.leaf_norms**2 / 4, -levels, [identity] if identity else []]
+    weights = padded(np.concatenate(terms), outer_width)
+
+    # L_t = Σ_j coefficients[t, j] V(vectors[t, j]), up to its norm. An empty row makes L_t = I.
+    coefficients = np.zeros((2**outer_width, 2**slot_width))
+    vectors = np.zeros((*coefficients.shape, n))
+    coefficients[:rank, :n], vectors[:rank, :n] = -values, leaf_orbitals.swapaxes(1, 2)
+    if encoding.offsets.any():
+        coefficients[:rank, n] = encoding.offsets
+    coefficients[rank : rank + n, :2], vectors[rank : rank + n, 0] = 1, orbitals.T
+
+    prepare, inner, signs = (blank(2 * n, slot_width + outer_width + 1) for _ in range(3))
+    index = prepare.qregs[1]
+    slot, outer, spin = index[:slot_width], index[slot_width:-1], index[-1]
+    load_amplitudes(prepare, np.sqrt(np.abs(weights)), outer)
+    load_amplitudes(inner, np.sqrt(np.abs(coefficients)), slot, outer)
+    inner.h(spin)
+    frame = inner.copy()
+    reflect_orbital(frame, vectors.reshape(-1, n), np.where(coefficients < 0, -1, 1).ravel(), index[:-1], spin)
+    frame.compose(inner.inverse(), inplace=True)
+
+    reflection = -np.ones((2, *coefficients.shape))
+    reflection[0, :, 0] = reflection[1, rank:, 0] = 1
+    signs.append(SignFlip(reflection * np.where(weights < 0, -1, 1)[:, None]), index)
+    return prepare, frame, signs

@@ -1,0 +1,125 @@
+"""The qubitized walk W = RU, and the circuits that measure ⟨T_k⟩ with it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from qiskit.circuit import ClassicalRegister, QuantumCircuit, QuantumRegister
+
+from qkspe.circuits.gates import Reflection, Stage
+from qkspe.core.errors import QkspeError
+
+
+def blank(system: int, index: int) -> QuantumCircuit:
+    """An empty circuit on the two registers of a walk."""
+    return QuantumCircuit(QuantumRegister(system, "system"), QuantumRegister(index, "index"))
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """A block encoding U = PREPARE† · SELECT · PREPARE with β + λ⟨0|U|0⟩ = ℋ, and its initial state.
+
+    Every encoding writes SELECT as F† D F, where F is `frame` and D is `signs`, a product of diagonal ±1
+    gates. So U² = I, and U is measured by applying PREPARE and F and reading D off the bits. With
+    ψ = W^⌊k/2⌋ |0⟩|initial⟩, ⟨T_k⟩ is ⟨ψ|U|ψ⟩ for odd k and ⟨ψ|R|ψ⟩ for even k.
+
+    `initial` acts on the `system` register, and the other three circuits on `system` and `index`.
+    """
+
+    initial: QuantumCircuit
+    prepare: QuantumCircuit
+    frame: QuantumCircuit
+    signs: QuantumCircuit
+    one_norm: float
+    shift: float
+
+    @property
+    def system(self) -> QuantumRegister:
+        return self.prepare.qregs[0]
+
+    @property
+    def index(self) -> QuantumRegister:
+        return self.prepare.qregs[1]
+
+    @property
+    def num_qubits(self) -> int:
+        return int(self.prepare.num_qubits)
+
+    @cached_property
+    def select(self) -> QuantumCircuit:
+        return self.frame.compose(self.signs).compose(self.frame.inverse())
+
+    @cached_property
+    def reflect(self) -> QuantumCircuit:
+        circuit = self.prepare.copy_empty_like()
+        circuit.append(Reflection(self.index.size), self.index)
+        return circuit
+
+    def _staged(self, *stages: Stage) -> QuantumCircuit:
+        circuit = self.prepare.copy_empty_like()
+        for stage in stages:
+            circuit.append(stage, circuit.qubits, copy=False)
+        return circuit
+
+    @cached_property
+    def block_encoding(self) -> QuantumCircuit:
+        """U."""
+        prepare = Stage("PREPARE", self.prepare)
+        return self._staged(prepare, Stage("SELECT", self.select), prepare.inverse())
+
+    @cached_property
+    def step(self) -> QuantumCircuit:
+        """W = RU."""
+        return self.block_encoding.compose(self.reflect)
+
+    @cached_property
+    def parts(self) -> "Parts":
+        start = self.prepare.copy_empty_like()
+        start.append(Stage("INITIAL", self.initial), self.system)
+        odd = self._staged(Stage("PREPARE", self.prepare), Stage("FRAME", self.frame))
+        return Parts(start, self.step, odd, (self.observed(0), self.observed(1)))
+
+    def _diagonal(self, degree: int) -> QuantumCircuit:
+        return self.signs if degree % 2 else self.reflect
+
+    def observed(self, degree: int) -> list[int]:
+        """The qubits measured at this degree. Classical bit j holds the j-th of them."""
+        circuit = self._diagonal(degree)
+        return sorted({circuit.find_bit(qubit).index for item in circuit.data for qubit in item.qubits})
+
+    def outcome_values(self, degree: int, outcomes: np.ndarray) -> np.ndarray:
+        """±1 for each measured integer. Their mean over the shots estimates ⟨T_degree⟩."""
+        circuit = self._diagonal(degree)
+        place = {circuit.qubits[qubit]: bit for bit, qubit in enumerate(self.observed(degree))}
+        values = np.ones(len(outcomes))
+        for item in circuit.data:
+            entry = sum(((outcomes >> place[qubit]) & 1) << bit for bit, qubit in enumerate(item.qubits))
+            values *= item.operation.table[np.asarray(entry, dtype=np.int64)]
+        return values
+
+    def circuit(self, degree: int) -> QuantumCircuit:
+        """The measured circuit for ⟨T_degree⟩: ⌊degree/2⌋ steps, none of them controlled."""
+        circuit = self.parts.assemble(degree)
+        circuit.metadata = {"degree": degree, "lambda": self.one_norm, "beta": self.shift}
+        return circuit
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The pieces of every measured circuit. Compiling the pieces once compiles all degrees."""
+
+    start: QuantumCircuit
+    step: QuantumCircuit
+    odd_ending: QuantumCircuit
+    observed: tuple[list[int], list[int]]
+
+    def assemble(self, degree: int) -> QuantumCircuit:
+        if degree < 0:
+            raise QkspeError(f"the degree cannot be negative, but it is {degree}.")
+        circuit = self.start.copy(f"T{degree}")
+        for piece in [self.step] * (degree // 2) + [self.odd_ending] * (degree % 2):
+            circuit.compose(piece, inplace=True, copy=False)
+        qubits = self.observed[degree % 2]
+        circuit.add_register(ClassicalRegister(len(qubits), "outcome"))
+        circuit.measure(qubits, circuit.clbits)
+        return circuit

@@ -1,0 +1,58 @@
+"""Measures how far a factorization moves the ground energy."""
+
+import tempfile
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from qkspe.chemistry import fci
+from qkspe.chemistry.active_space import ActiveSpace
+from qkspe.chemistry.coupled_cluster import CoupledCluster
+from qkspe.chemistry.dmrg import DEFAULT_BOND_DIM, dmrg_difference
+from qkspe.chemistry.states import InitialState
+from qkspe.core.errors import QkspeError
+from qkspe.encodings.factorized import FactorizedEncoding
+
+E = TypeVar("E", bound=FactorizedEncoding)
+
+
+class ErrorMeter:
+    """E₀(encoded) − E₀(original) by `method`: fci, ccsd(t), dmrg, or auto for FCI where it is affordable."""
+
+    def __init__(self, space: ActiveSpace, state: InitialState, method: str = "auto") -> None:
+        if method == "auto":
+            method = "fci" if space.determinants <= fci.AFFORDABLE_LIMIT else "ccsd(t)"
+        if method == "fci" and space.determinants > 100 * fci.AFFORDABLE_LIMIT:
+            raise QkspeError(f"FCI over {space.determinants:,} determinants is out of reach. Use ccsd(t) or dmrg.")
+        self.space, self.state, self.method = space, state, method
+
+    @cached_property
+    def _exact(self) -> tuple[float, np.ndarray]:
+        return fci.ground_state(self.space, self.state.ci_vector(self.space))
+
+    @cached_property
+    def _proxy(self) -> CoupledCluster:
+        return CoupledCluster(self.space)
+
+    @property
+    def reference_energy(self) -> float:
+        """The ground energy of the original Hamiltonian, by FCI or else by CCSD(T)."""
+        return self._exact[0] if self.method == "fci" else self._proxy.reference
+
+    def difference(self, encoding: FactorizedEncoding) -> float:
+        other = encoding.unshifted_space()
+        if self.method == "fci":
+            return fci.ground_state(other, self._exact[1])[0] - self._exact[0]
+        if self.method == "ccsd(t)":
+            return self._proxy.energy(other) - self._proxy.reference
+        with tempfile.TemporaryDirectory() as folder:
+            return dmrg_difference(self.space, other, self.state, DEFAULT_BOND_DIM, Path(folder))
+
+    def measured(self, encoding: E) -> E:
+        """The encoding with its error filled in."""
+        # Rounding up to whole nanohartrees hides the last bits, which vary with the number of threads.
+        error = float(np.ceil(abs(self.difference(encoding)) * 1e9 + 1e-3) / 1e9)
+        return replace(encoding, error=error, error_method=self.method)

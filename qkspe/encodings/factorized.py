@@ -1,0 +1,65 @@
+"""What THC, DF and the sum of squares share: approximate two-electron integrals and an optional shift."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qkspe.chemistry.active_space import ActiveSpace
+from qkspe.chemistry.mean_field import lowest_mean_field
+from qkspe.chemistry.states import InitialState
+from qkspe.encodings.base import FermionEncoding
+from qkspe.encodings.centered import Bliss, CenteredForm, with_two_body
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FactorizedEncoding(FermionEncoding):
+    """`constant` and `one_body` are those of the `CenteredForm`; subclasses hold the factors of g."""
+
+    constant: float
+    one_body: np.ndarray
+    bliss: Bliss | None = None
+
+    @property
+    def rank(self) -> int:
+        raise NotImplementedError
+
+    def two_body(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def centered(self) -> CenteredForm:
+        return CenteredForm(self.constant, self.one_body, self.two_body())
+
+    def unshifted_space(self) -> ActiveSpace:
+        """The encoded operator with BLISS undone: the same energies in the sector, in ordinary integrals."""
+        encoded = self.encoded_space()
+        return self.bliss.apply(encoded, -1) if self.bliss else encoded
+
+    @property
+    def residual(self) -> float:
+        """The Frobenius norm of the error in the two-electron integrals."""
+        return float(np.linalg.norm(self.unshifted_space().two_body - self.space.two_body))
+
+    def summary(self) -> dict[str, Any]:
+        return {**super().summary(), "rank": self.rank, "residual": self.residual}
+
+    @classmethod
+    def _arguments(cls, record: Mapping[str, Any]) -> dict[str, Any]:
+        return {**super()._arguments(record), "bliss": record["bliss"] and Bliss.from_dict(record["bliss"])}
+
+
+def common_fields(
+    space: ActiveSpace, state: InitialState, two_body: np.ndarray, bliss: Bliss | None
+) -> dict[str, Any]:
+    """The fields of a `FactorizedEncoding` whose factors multiply out to `two_body`."""
+    shifted = bliss.apply(space) if bliss else space
+    form = CenteredForm.of(with_two_body(shifted, two_body, lowest_mean_field(space).density))
+    return {
+        "space": space,
+        "state": state,
+        "constant": form.constant,
+        "one_body": form.one_body,
+        "bliss": bliss,
+        "error_method": "not measured",
+    }

@@ -1,0 +1,138 @@
+"""Sums of Pauli strings: ℋ = β + Σ c_j P_j, with λ = Σ|c_j|."""
+
+import base64
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qkspe.chemistry.active_space import ActiveSpace
+from qkspe.chemistry.interop import to_sparse_pauli_op
+from qkspe.core.errors import QkspeError
+from qkspe.encodings.base import Encoding, FermionEncoding
+from qkspe.encodings.centered import CenteredForm
+from qkspe.encodings.mappings import reduce_qubits
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit.quantum_info import SparsePauliOp
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PauliEncoding(FermionEncoding):
+    """An active space on qubits, by the `mapping` jordan-wigner, parity or tapered."""
+
+    family = "pauli"
+
+    mapping: str = "jordan-wigner"
+
+    @cached_property
+    def on_qubits(self) -> tuple["SparsePauliOp", np.ndarray]:
+        """The operator, and the bits of each determinant of the initial state."""
+        return reduce_qubits(to_sparse_pauli_op(self.space), self.state.bits, self.mapping)
+
+    @cached_property
+    def _scale(self) -> tuple[float, float]:
+        if self.mapping != "jordan-wigner":
+            return _scale_of(self.on_qubits[0])
+        # The closed forms of Koridon et al., which need no list of terms.
+        form = self.centered()
+        g = form.two_body
+        lower = np.tri(self.space.orbitals, k=-1)
+        same_spin = np.einsum("pqrs,pr,sq", np.abs(g - g.transpose(0, 3, 2, 1)), lower, lower)
+        one_norm = np.abs(form.one_body).sum() + same_spin / 2 + np.abs(g).sum() / 4
+        return float(one_norm), form.constant + float(np.einsum("prrp", g)) / 4
+
+    @property
+    def one_norm(self) -> float:
+        return self._scale[0]
+
+    @property
+    def shift(self) -> float:
+        return self._scale[1]
+
+    def centered(self) -> CenteredForm:
+        return CenteredForm.of(self.space)
+
+    def encoded_space(self) -> ActiveSpace:
+        return self.space
+
+    def to_sparse_pauli_op(self) -> "SparsePauliOp":
+        return self.on_qubits[0]
+
+    def summary(self) -> dict[str, Any]:
+        return {**super().summary(), "mapping": self.mapping}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class QubitEncoding(Encoding):
+    """Any Hermitian `SparsePauliOp`, with the circuit that prepares the initial state from |0…0⟩."""
+
+    family = "qubit"
+
+    operator: "SparsePauliOp"
+    preparation: "QuantumCircuit"
+
+    def __post_init__(self) -> None:
+        from qiskit.quantum_info import SparsePauliOp
+
+        if self.operator.parameters or self.preparation.parameters:
+            raise QkspeError("the operator and the state circuit must have no free parameters. Assign them.")
+        operator = self.operator.simplify(atol=1e-14, rtol=0)
+        if not np.isfinite(self.operator.coeffs).all() or np.abs(operator.coeffs.imag).max() > 1e-10:
+            raise QkspeError("the SparsePauliOp is not Hermitian. Give it real, finite coefficients.")
+        if self.preparation.num_qubits != operator.num_qubits or self.preparation.num_clbits:
+            raise QkspeError(f"the state circuit must have {operator.num_qubits} qubits and no classical bits.")
+        if {"reset", "initialize"} & set(self.preparation.count_ops()):
+            raise QkspeError("the state circuit must be unitary. Use prepare_state in place of initialize.")
+        object.__setattr__(self, "operator", SparsePauliOp(operator.paulis, operator.coeffs.real))
+
+    @property
+    def representation(self) -> str:
+        return "pauli"
+
+    @property
+    def one_norm(self) -> float:
+        return _scale_of(self.operator)[0]
+
+    @property
+    def shift(self) -> float:
+        return _scale_of(self.operator)[1]
+
+    def to_sparse_pauli_op(self) -> "SparsePauliOp":
+        return self.operator
+
+    def to_dict(self) -> dict[str, Any]:
+        from qiskit import qpy
+
+        buffer = io.BytesIO()
+        qpy.dump(self.preparation, buffer)
+        return {
+            **super().to_dict(),
+            "operator": {label: value.real for label, value in self.operator.to_list()},
+            "preparation": base64.b64encode(buffer.getvalue()).decode(),
+        }
+
+    @classmethod
+    def _arguments(cls, record: Mapping[str, Any]) -> dict[str, Any]:
+        from qiskit import qpy
+        from qiskit.quantum_info import SparsePauliOp
+
+        return {
+            **super()._arguments(record),
+            "operator": SparsePauliOp.from_list(list(record["operator"].items())),
+            "preparation": qpy.load(io.BytesIO(base64.b64decode(record["preparation"])))[0],
+        }
+
+
+def is_identity(operator: "SparsePauliOp") -> np.ndarray:
+    """Which terms are multiples of the identity."""
+    return ~(operator.paulis.x | operator.paulis.z).any(axis=1)
+
+
+def _scale_of(operator: "SparsePauliOp") -> tuple[float, float]:
+    constant, values = is_identity(operator), operator.coeffs.real
+    return float(np.abs(values[~constant]).sum()), float(values[constant].sum())

@@ -1,0 +1,108 @@
+"""The approximate cumulative distribution by FFT, and the certified search for its first jump."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from qkspe.estimators.heaviside import EDGE_WIDTHS, Step
+
+# Grid points to a step's width. The search's last interval adds 1/(2·GRID) of a width to the error.
+GRID = 8
+
+
+def fourier_sums(degrees: np.ndarray, terms: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """Angles from 0 to π at most `spacing` apart, and Σ terms · e^(−ikφ) at each."""
+    half = fft.next_fast_len(max(int(np.pi / spacing), int(degrees.max())) + 1, real=True)
+    return np.linspace(0, np.pi, half + 1), fft.rfft(np.bincount(degrees, terms), 2 * half)
+
+
+def evaluate(step: Step, degrees: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A(φ) on a grid, where `terms` estimate a_k⟨T_k⟩."""
+    angles, sums = fourier_sums(degrees, terms, step.width / GRID)
+    return angles, step.offset(angles) + sums.imag
+
+
+def search(step: Step, angles: np.ndarray, curve: np.ndarray, level: float, least: float) -> tuple[float, float]:
+    """The angles between which the ground state lies, given that it lies above `least`.
+
+    Where the curve exceeds `level`, some weight lies above φ − width. Where it does not, less than
+    the ground state's lies above φ + width.
+    """
+    margin = 0.0 if step.folded else EDGE_WIDTHS * step.width
+    first = low = max(int(np.searchsorted(angles, max(least, margin))) - 1, 0)
+    last = high = min(int(np.searchsorted(angles, np.pi - margin, side="right")), len(angles) - 1)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if curve[middle] > level else (low, middle)
+    lower = least if low == first else max(least, angles[low] - step.width)
+    return float(lower), float(np.pi if high == last else min(np.pi, angles[high] + step.width))
+
+
+def questions(step: Step) -> int:
+    """How many wrong answers the search must avoid.
+
+    Only points more than a width from the ground state have a wrong answer, and at each level of the
+    bisection at most two of them can be reached by right ones. So one set of shots serves the whole search.
+    """
+    return 2 * int(np.ceil(np.log2(2 * np.pi * GRID / step.width)))
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Shots drawn with probability a_k/F. One shot estimates the sum by ±F sin(kφ), with F = Σ a_k.
+
+    A sum of M of them errs to one side by more than t with probability at most exp(−M·rate(t)):
+    Hoeffding's bound for the paper's step, and Bernstein's, with the known variance, for the unshifted one.
+    """
+
+    total: float
+    variance: float | None
+    questions: int
+
+    @classmethod
+    def of(cls, step: Step) -> "Sampling":
+        amplitudes = step.amplitudes
+        total, variance = float(amplitudes.sum()), None
+        if not step.folded:
+            # Σ a_k cos 2kφ is a Gaussian average of −(2/π) ln|2 sin φ|, less a tail within `error`.
+            variance = total * (total + 2 * np.log(2) / np.pi + step.error) / 2
+        return cls(total, variance, questions(step))
+
+    def rate(self, margin: float) -> float:
+        if self.variance is None:
+            return margin**2 / (2 * self.total**2)
+        return margin**2 / (2 * self.variance + 2 * (self.total + 2) * margin / 3)
+
+    def shots(self, margin: float, failure: float) -> int:
+        return int(np.ceil(np.log(self.questions / failure) / self.rate(margin)))
+
+    def failure(self, margin: float, shots: int) -> float:
+        return float(min(1.0, self.questions * np.exp(-shots * self.rate(margin))))
+
+
+def line_window(degrees: np.ndarray) -> np.ndarray:
+    """Hann weights that sum to 1. With them, 2 Σ w_k cos(kφ)⟨T_k⟩ shows each level as a peak of its weight."""
+    window = np.cos(np.pi / 2 * degrees / (degrees.max() + 2)) ** 2
+    return window / window.sum()
+
+
+def lowest_weight(degrees: np.ndarray, terms: np.ndarray, noise: float, least: float) -> tuple[float | None, float]:
+    """A cautious weight for the lowest peak (None if there is none), and the least weight that would show.
+
+    `terms` estimate w_k⟨T_k⟩ for a `line_window`, and `noise` is the deviation of the peaks' curve.
+    The peak is read just above the point where the spectrum sets in, so that a heavy neighbour does
+    not lend its weight to a light ground state.
+    """
+    resolution = np.pi / (degrees.max() + 2)
+    angles, sums = fourier_sums(degrees, terms, resolution / 4)
+    # Near φ = π a peak overlaps its mirror image.
+    mirror = 1 + np.exp(-0.7 * (2 * (np.pi - angles) / resolution) ** 2)
+    curve = 2 * sums.real / mirror
+    # The window's positive side lobes reach 0.9% of a peak.
+    visible = max(noise * np.sqrt(2 * np.log(100 * degrees.max())), 0.012)
+    onset = np.flatnonzero((curve > visible) & (angles > least - 2 * resolution))
+    if not onset.size:
+        return None, visible
+    height = curve[(angles <= angles[onset[-1]]) & (angles > angles[onset[-1]] - resolution)].max()
+    return float(np.clip(0.9 * height - 2 * noise, visible / 2, 1)), visible

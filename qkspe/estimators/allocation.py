@@ -1,0 +1,68 @@
+"""Dividing shots among degrees, and the ledger of what an estimator has measured."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qkspe.core.errors import QkspeError
+from qkspe.core.moments import Backend, Moments
+
+ALLOCATIONS = ("optimal", "paper")
+
+
+def shot_weights(gradient: np.ndarray, values: np.ndarray, rule: str = "optimal") -> np.ndarray:
+    """Each degree's share: ∝ |g_k| in the paper, and ∝ |g_k|√(1 − ⟨T_k⟩²) for the least variance."""
+    if rule not in ALLOCATIONS:
+        raise QkspeError(f"unknown allocation '{rule}'. Choose optimal or paper.")
+    weights = np.abs(gradient) * (np.sqrt(np.maximum(1 - values**2, 0)) if rule == "optimal" else 1)
+    return weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
+
+
+def allocate(weights: np.ndarray, total: float) -> np.ndarray:
+    """The paper's M_k = max(⌊w_k M⌋, 1)."""
+    return np.maximum(np.floor(weights * total), 1).astype(np.int64)
+
+
+def apportion(weights: np.ndarray, total: int) -> np.ndarray:
+    """Whole numbers in proportion to `weights` that sum to `total`."""
+    edges = np.round(np.cumsum(weights, dtype=float) / np.sum(weights, dtype=float) * total)
+    return np.diff(edges, prepend=0).astype(np.int64)
+
+
+class Ledger:
+    """Pools the rounds that an estimator measures, and holds it to its cap on shots."""
+
+    def __init__(self, backend: Backend, cap: int) -> None:
+        self.backend, self.cap = backend, cap
+        self.moments = Moments.empty(backend.one_norm, backend.shift)
+        self.spent = 0
+
+    @property
+    def left(self) -> int:
+        return self.cap - self.spent
+
+    def measure(self, degrees: ArrayLike, shots: np.ndarray) -> None:
+        if shots.sum() > self.left:
+            shots = apportion(shots, self.left)
+        if shots.any():
+            self.moments = self.moments.merged(self.backend.measure(degrees, shots))
+            self.spent += int(shots.sum())
+
+    def top_up(self, degrees: np.ndarray, wanted: np.ndarray) -> None:
+        """Measure what is missing for each degree to have its `wanted` shots."""
+        held = self.moments.spread(self.moments.shots, int(degrees.max()))[degrees]
+        self.measure(degrees, np.maximum(wanted - held, 0))
+
+
+def by_degree(moments: Moments, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Values and variances from degree 0 up. Exact values are given the variance of their rounding."""
+    exact = moments.values[(moments.shots == 0) & (moments.degrees > 0) & (np.abs(moments.values) > 0.1)]
+    digits = next((d for d in range(3, 11) if exact.size > 3 and np.array_equal(exact.round(d), exact)), 11)
+    values = moments.spread(moments.values, degree)
+    variances = moments.spread(np.where(moments.shots, moments.variances, 100.0**-digits / 12), degree)
+    values[0], variances[0] = 1.0, 0.0
+    return values, variances
+
+
+def listed(degrees: np.ndarray) -> str:
+    """The first few, for a message."""
+    return ", ".join(map(str, degrees[:6])) + (f", … ({len(degrees)} in all)" if len(degrees) > 6 else "")

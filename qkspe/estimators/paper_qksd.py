@@ -1,0 +1,173 @@
+"""QKSD as the paper studies it: noiseless gradients and the true energy. No real run has either."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qkspe.core.errors import QkspeError
+from qkspe.core.estimate import Estimate
+from qkspe.core.moments import Backend
+from qkspe.core.spectrum import Spectrum
+from qkspe.estimators.allocation import allocate, apportion, by_degree, shot_weights
+from qkspe.estimators.krylov import PAPER_THRESHOLD, Krylov, degrees_for, dimension_for
+from qkspe.estimators.qksd_fit import CONFIDENCE, Z, noise_floor
+
+MAX_BUDGET = 1e15
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The shots at one degree, and the errors in hartree that they leave. `shots` is infinite if none do."""
+
+    degree: int
+    shots: float
+    walk_steps: float
+    bias: float
+    rmse: float
+
+
+class Study:
+    """The noiseless problem at one degree and regularization, and noisy trials of it.
+
+    As in the paper, ⟨T₀⟩ and ⟨T₁⟩ are taken as known, and the noise is Gaussian.
+    """
+
+    def __init__(
+        self,
+        truth: Spectrum,
+        degree: int,
+        *,
+        keep: int | None = 3,
+        step: int = 1,
+        threshold: float = PAPER_THRESHOLD,
+        allocation: str = "paper",
+    ) -> None:
+        self.truth, self.step = truth, step
+        self.degrees = degrees_for(dimension_for(degree, step), step)[1:]
+        self.values = truth.moments(np.arange(self.degrees.max(initial=1) + 1))
+        self.krylov = Krylov(self.values, step=step, keep=keep, threshold=threshold)
+        self.keep, self.root = len(self.krylov.eigenvalues), self.krylov.root()
+        self.bias = truth.shift + truth.one_norm * self.root.value - truth.ground_energy
+        if not self.degrees.size:
+            raise QkspeError(f"the paper's QKSD needs a degree of {2 * step + 1} or more. Raise --degree.")
+        self.weights = shot_weights(self.root.gradient[self.degrees], self.values[self.degrees], allocation)
+
+    def variances(self, shots: np.ndarray) -> np.ndarray:
+        variances = np.zeros_like(self.values)
+        variances[self.degrees] = (1 - self.values[self.degrees] ** 2) / shots
+        return variances
+
+    def errors(self, total: float, trials: int, seed: int, give_up: float = np.inf) -> np.ndarray:
+        """Energy errors against the noiseless regularized energy. It stops once their sum passes `give_up`."""
+        random, deviations = np.random.default_rng(seed), np.sqrt(self.variances(allocate(self.weights, total)))
+        errors: list[float] = []
+        while len(errors) < trials and np.abs(errors).sum() <= give_up:
+            noisy = Krylov(random.normal(self.values, deviations), step=self.step, keep=self.keep)
+            errors.append(self.truth.one_norm * (noisy.ritz_values()[0] - self.root.value))
+        return np.array(errors)
+
+    def smallest_budget(
+        self, target: float = 1e-3, *, trials: int = 100, seed: int = 0, criterion: str = "mean"
+    ) -> Budget:
+        """The paper's search for M: decimal steps from 1/(sε)², then bisection to 15%.
+
+        The paper's `criterion` is the "mean" error against the noiseless regularized energy. With "rmse"
+        it is the RMSE against the true energy.
+        """
+        found: dict[float, np.ndarray] = {}
+
+        def enough(total: float) -> bool:
+            errors = found[total] = self.errors(total, trials, seed, give_up=trials * target)
+            size = np.abs(errors).mean() if criterion == "mean" else np.sqrt(np.mean((errors + self.bias) ** 2))
+            return bool(size <= target)
+
+        failed = Budget(self.krylov.degree, np.inf, np.inf, self.bias, np.inf)
+        if criterion == "rmse" and abs(self.bias) >= target:
+            return failed
+        fewest = float(len(self.degrees))  # every degree gets a shot, however small M is
+        high = float(np.clip(1 / (self.krylov.eigenvalues[-1] * target) ** 2, fewest, MAX_BUDGET))
+        while not enough(high):
+            if (high := high * 10) > MAX_BUDGET:
+                return failed
+        while high > fewest and high / 10 not in found and enough(high / 10):
+            high /= 10
+        low = high / 10
+        while high > max(1.16 * low, fewest / 2):
+            middle = float(np.sqrt(low * high))
+            low, high = (low, middle) if enough(middle) else (middle, high)
+        shots = allocate(self.weights, high).astype(float)
+        rmse = float(np.sqrt(np.mean((found[high] + self.bias) ** 2)))
+        return Budget(self.krylov.degree, shots.sum(), shots @ (self.degrees // 2), self.bias, rmse)
+
+    def forecast(self, noise: float) -> float:
+        """The M at which the deviation is `noise` hartree and the kept eigenvalues stand clear of the floor."""
+        total = float(len(self.degrees))
+        while total < MAX_BUDGET:
+            variances = self.variances(allocate(self.weights, total))
+            clear = noise_floor(variances[:: self.step]) < self.krylov.eigenvalues[-1] or self.keep == 1
+            if clear and self.truth.one_norm * self.root.deviation(variances) <= noise:
+                break
+            total *= 1.25
+        return total
+
+
+def run_paper_qksd(
+    backend: Backend,
+    truth: Spectrum,
+    *,
+    target: float = 1e-3,
+    degree: int | None = None,
+    shots: int | None = None,
+    step: int = 1,
+    keep: int | None = None,
+    threshold: float | None = None,
+    allocation: str = "paper",
+) -> Estimate:
+    """One round of shots at the lowest degree whose true bias and forecast shots suit the target."""
+    deepest = degree or int(12 * backend.one_norm / target) + 40 * step
+    deepest, depth = min(deepest, (shots or 10**9) // 2), 4 * step + 1
+    while True:
+        depth = min(depth, deepest)
+        studies = [
+            Study(truth, depth, keep=m, step=step, threshold=threshold or PAPER_THRESHOLD, allocation=allocation)
+            for m in ([keep] if keep or threshold else [1, 2, 3])
+        ]
+        costs = [(abs(each.bias) > target / 2, each.forecast(0.45 * target / Z)) for each in studies]
+        (biased, total), study = min(zip(costs, studies, strict=True), key=lambda pair: pair[0])
+        if depth == deepest or (not biased and total <= max(min(shots or 10**6, 10**6), 4 * depth)):
+            break
+        depth = int(1.3 * depth) + 2 * step
+    counts = allocate(study.weights, min(total, 1e12))
+    if shots and counts.sum() > shots:
+        counts = 1 + apportion(study.weights, shots - len(counts))
+    data = backend.measure(study.degrees, counts)
+    values, _ = by_degree(data, study.krylov.degree)
+    values[1] = study.values[1]
+    energy = data.shift + data.one_norm * Krylov(values, step=step, keep=study.keep).ritz_values()[0]
+    noise = data.one_norm * study.root.deviation(study.variances(counts)) * bool(data.total_shots)
+    reach = Z * noise + abs(study.bias)
+    converged = bool(reach <= target and not (shots and total > shots))
+    gradient = data.one_norm * np.abs(study.root.gradient[study.degrees])
+    return Estimate(
+        float(energy),
+        (energy - reach, energy + reach),
+        CONFIDENCE,
+        converged,
+        data.degree,
+        data.total_shots,
+        data.walk_steps,
+        mode="paper",
+        assumption="noiseless gradients, the exact ⟨T₁⟩ and the true bias are known",
+        details={
+            "dimension": study.krylov.dimension,
+            "step": step,
+            "kept": study.keep,
+            "overlap_eigenvalues": study.krylov.eigenvalues[:12].tolist(),
+            "standard_error": noise,
+            "bias": study.bias,
+            "gradient_l1": float(gradient.sum()),
+            "gradient_linf": float(gradient.max()),
+        },
+        notes=() if converged else ("a higher --degree, or more --shots, would help.",),
+        moments=data.merged(type(data)(np.array([1]), study.values[1:2], np.array([0]), data.one_norm, data.shift)),
+    )
