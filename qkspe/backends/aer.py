@@ -31,7 +31,7 @@ def seconds_per_step(width: int) -> float:
     return 1e-3 + 3.5 * width * SECONDS_PER_AMPLITUDE * 2.0**width
 
 
-def check_memory(width: int, options: Mapping[str, Any]) -> None:
+def check_memory(width: int, options: Mapping[str, Any], *, at_least: bool = False) -> None:
     """Refuse a state vector that cannot fit. Aer checks for itself on a GPU and across MPI ranks."""
     if options.get("device", "CPU") != "CPU" or options.get("blocking_enable"):
         return
@@ -39,7 +39,7 @@ def check_memory(width: int, options: Mapping[str, Any]) -> None:
     limit = options.get("max_memory_mb", 0) * 2**20 or psutil.virtual_memory().available
     if needed > limit:
         raise QkspeError(
-            f"this walk has {width} qubits and needs {needed / 2**30:.3g} GiB on Aer, but "
+            f"this walk has {'over ' * at_least}{width} qubits and needs {needed / 2**30:.3g} GiB on Aer, but "
             f"{limit / 2**30:.3g} GiB are available. Use --backend emulator, or a smaller --active space."
         )
 

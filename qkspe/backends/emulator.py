@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qkspe.backends.base import Seed, SimulatedBackend
-from qkspe.core.errors import QkspeError
+from qkspe.core.choices import NOISES, check_choice
 from qkspe.core.moments import Moments, clean_request
 from qkspe.core.spectrum import Spectrum
 
@@ -15,8 +15,7 @@ class Emulator(SimulatedBackend):
     """`noise` is binomial, the paper's gaussian model (clipped to ±1), or none."""
 
     def __init__(self, spectrum: Spectrum, *, noise: str = "binomial", seed: Seed = None) -> None:
-        if noise not in ("binomial", "gaussian", "none"):
-            raise QkspeError(f"unknown noise '{noise}'. Choose binomial, gaussian or none.")
+        check_choice("noise", noise, NOISES)
         self.spectrum, self.noise = spectrum, noise
         self.one_norm, self.shift = spectrum.one_norm, spectrum.shift
         self.random = np.random.default_rng(seed)

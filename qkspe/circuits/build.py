@@ -44,4 +44,4 @@ def build_walk(encoding: Encoding, shift_by: float = 0.0) -> Walk:
         )
     prepare, frame, signs = construction.block(encoding, -shift_by)
     one_norm, shift = encoding.one_norm + abs(shift_by), encoding.shift + shift_by
-    return Walk(_initial(encoding), prepare, frame, signs, one_norm, shift)
+    return Walk(_initial(encoding), prepare, frame, signs, one_norm, shift, construction.ODD_RULE)

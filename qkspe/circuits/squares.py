@@ -14,6 +14,8 @@ from qkspe.circuits.orbitals import reflect_orbital
 from qkspe.circuits.walk import blank
 from qkspe.encodings.squares import SquaresEncoding
 
+ODD_RULE = "the sign of the measured term, negated unless its inner register is 0 (see Walk.outcome_values)"
+
 
 def _widths(encoding: SquaresEncoding, identity: float) -> tuple[int, int]:
     """Of the slot register and of the outer one."""

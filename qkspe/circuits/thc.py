@@ -15,6 +15,8 @@ from qkspe.circuits.orbitals import reflect_orbital
 from qkspe.circuits.walk import blank
 from qkspe.encodings.thc import THCEncoding
 
+ODD_RULE = "(−1)^Σ a_j b_j, where a and b are the first and second halves of the measured bits"
+
 
 def index_width(encoding: THCEncoding, identity: float) -> int:
     return 2 * (qubits_for(encoding.rank + encoding.space.orbitals + 1) + 1)

@@ -32,6 +32,7 @@ class Walk:
     signs: QuantumCircuit
     one_norm: float
     shift: float
+    odd_rule: str
 
     @property
     def system(self) -> QuantumRegister:
@@ -96,6 +97,10 @@ class Walk:
             entry = sum(((outcomes >> place[qubit]) & 1) << bit for bit, qubit in enumerate(item.qubits))
             values *= item.operation.table[np.asarray(entry, dtype=np.int64)]
         return values
+
+    def outcome_rule(self, degree: int) -> str:
+        """`outcome_values` in words."""
+        return self.odd_rule if degree % 2 else "+1 if every measured bit is 0, and −1 otherwise"
 
     def circuit(self, degree: int) -> QuantumCircuit:
         """The measured circuit for ⟨T_degree⟩: ⌊degree/2⌋ steps, none of them controlled."""

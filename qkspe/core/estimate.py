@@ -11,14 +11,15 @@ from qkspe.core.moments import Moments
 class Estimate:
     """A ground-state energy in hartree.
 
-    `interval` holds the true energy with probability `confidence`, given `assumption`. `converged` says
+    `interval` holds the true energy with probability `confidence`, given `assumption`; None means
+    that device noise voids any such statement. `converged` says
     that it reaches no further than the target on either side; if not, `notes` say what would help.
     `shots` and `walk_steps` are totals, pilot rounds included. `moments` are the data behind it.
     """
 
     energy: float
     interval: tuple[float, float]
-    confidence: float
+    confidence: float | None
     converged: bool
     degree: int
     shots: int

@@ -1,0 +1,17 @@
+"""Pauli, DF, THC, THC-BLISS and the sum of squares: tensors, λ, β and the error."""
+
+from qkspe.encodings.base import Encoding
+from qkspe.encodings.build import encode_space, from_thc_tensors
+from qkspe.encodings.pauli import PauliEncoding, QubitEncoding
+from qkspe.encodings.squares import SquaresEncoding
+from qkspe.encodings.thc import THCEncoding
+
+__all__ = [
+    "Encoding",
+    "PauliEncoding",
+    "QubitEncoding",
+    "SquaresEncoding",
+    "THCEncoding",
+    "encode_space",
+    "from_thc_tensors",
+]

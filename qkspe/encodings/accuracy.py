@@ -13,6 +13,7 @@ from qkspe.chemistry.active_space import ActiveSpace
 from qkspe.chemistry.coupled_cluster import CoupledCluster
 from qkspe.chemistry.dmrg import DEFAULT_BOND_DIM, dmrg_difference
 from qkspe.chemistry.states import InitialState
+from qkspe.core.choices import ERROR_METHODS, check_choice
 from qkspe.core.errors import QkspeError
 from qkspe.encodings.factorized import FactorizedEncoding
 
@@ -23,6 +24,7 @@ class ErrorMeter:
     """E₀(encoded) − E₀(original) by `method`: fci, ccsd(t), dmrg, or auto for FCI where it is affordable."""
 
     def __init__(self, space: ActiveSpace, state: InitialState, method: str = "auto") -> None:
+        check_choice("error method", method, ERROR_METHODS)
         if method == "auto":
             method = "fci" if space.determinants <= fci.AFFORDABLE_LIMIT else "ccsd(t)"
         if method == "fci" and space.determinants > 100 * fci.AFFORDABLE_LIMIT:
@@ -36,11 +38,6 @@ class ErrorMeter:
     @cached_property
     def _proxy(self) -> CoupledCluster:
         return CoupledCluster(self.space)
-
-    @property
-    def reference_energy(self) -> float:
-        """The ground energy of the original Hamiltonian, by FCI or else by CCSD(T)."""
-        return self._exact[0] if self.method == "fci" else self._proxy.reference
 
     def difference(self, encoding: FactorizedEncoding) -> float:
         other = encoding.unshifted_space()

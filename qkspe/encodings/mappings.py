@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qkspe.core.choices import MAPPINGS, check_choice
+
 if TYPE_CHECKING:
     from qiskit.quantum_info import SparsePauliOp
 
@@ -22,6 +24,7 @@ def reduce_qubits(
     """A Jordan–Wigner operator and determinants (rows of `bits`), carried over to `mapping`."""
     from qiskit.quantum_info import PauliList, SparsePauliOp
 
+    check_choice("mapping", mapping, MAPPINGS)
     if mapping == "jordan-wigner":
         return operator, bits
     operator = operator[np.flatnonzero(np.abs(operator.coeffs) > _NOISE)]

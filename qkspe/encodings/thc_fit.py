@@ -1,26 +1,19 @@
 """Fits THC and THC-BLISS tensors: ½‖residual‖² + ρλ, with a smoothed absolute value."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from qkspe.chemistry.active_space import ActiveSpace
-from qkspe.chemistry.states import InitialState
-from qkspe.encodings.centered import Bliss, CenteredForm
-from qkspe.encodings.optimizer import Optimizer, Parameters, smooth_abs
-from qkspe.encodings.squares import PairBasis, eigen_leaves
+from qkspe.encodings.fitting import Fit, Parameters, smooth_abs
+from qkspe.encodings.squares import eigen_leaves
 from qkspe.encodings.thc import THCEncoding
 
 
-class THCFit:
-    """The fitting problem at one rank. With `bliss`, the symmetry shift is fitted jointly."""
+class THCFit(Fit):
+    """With `bliss`, the symmetry shift is fitted jointly with the tensors."""
 
-    def __init__(self, space: ActiveSpace, state: InitialState, rank: int, *, bliss: bool) -> None:
-        self.space, self.state, self.rank, self.bliss = space, state, rank, bliss
-        self.pairs = PairBasis(space.orbitals)
-        self.target = self.pairs.operator(space.two_body)
-        self.one_body = CenteredForm.of(space).one_body
-        self.optimizer = Optimizer(self._loss, self.start(0))
+    # L-BFGS starts from the identity as its Hessian, so each block is scaled to a similar curvature.
+    scales: ClassVar = {"chi": 3.0, "shift": 0.1}
 
     def start(self, seed: int) -> Parameters:
         """χ from the most independent of the heavy DF orbitals, shaken; ζ by ridge regression."""
@@ -31,36 +24,30 @@ class THCFit:
         candidates = vectors.swapaxes(1, 2).reshape(-1, n)
         scored = self.pairs.projectors(candidates) * np.abs(values).reshape(-1, 1)
         chosen = np.resize(qr(scored.T, mode="r", pivoting=True)[1], self.rank)
-        chi = candidates[chosen] + random.normal(size=(self.rank, n)) * 0.2 * (1 + seed) / np.sqrt(n)
+        chi = candidates[chosen] + random.normal(size=(self.rank, n)) * 0.2 / np.sqrt(n)
         chi /= np.linalg.norm(chi, axis=1, keepdims=True)
         projectors = self.pairs.projectors(chi)
         inverse = np.linalg.solve(projectors @ projectors.T + 0.05 * np.eye(self.rank), projectors)
-        start = {"chi": chi, "zeta": inverse @ self.target @ inverse.T}
-        return start | ({"shift": np.zeros(len(self.target)), "level": np.zeros(())} if self.bliss else {})
+        return {"chi": chi, "zeta": inverse @ self.target @ inverse.T, **self.no_shift()}
 
-    def _loss(self, parameters: Parameters, penalty: Any) -> Any:
+    def loss(self, parameters: Parameters, penalty: Any) -> Any:
         import jax.numpy as jnp
 
-        chi, zeta = parameters["chi"], (parameters["zeta"] + parameters["zeta"].T) / 2
-        projectors = self.pairs.projectors(chi / jnp.linalg.norm(chi, axis=1, keepdims=True))
-        residual = projectors.T @ zeta @ projectors - self.target
-        sizes = smooth_abs(zeta, WIDTH(penalty))
-        one_norm = sizes.sum() / 2 - jnp.trace(sizes) * DIAG
+        chi, zeta = _tensors(parameters)
+        projectors = self.pairs.projectors(chi)
+        sizes = smooth_abs(zeta, penalty / 50)
+        one_norm = sizes.sum() / 2 - jnp.trace(sizes) / 4
         if self.bliss:
-            product = jnp.outer(parameters["shift"], self.pairs.identity)
-            residual += product + product.T
-            excess = sum(self.space.electrons) - self.space.orbitals
-            levels = jnp.linalg.eigvalsh(self.one_body + excess * self.pairs.unpack(parameters["shift"]))
-            one_norm += smooth_abs(levels + parameters["level"], WIDTH1(penalty)).sum()
-        return (residual**2).sum() / (2 * penalty) + one_norm
+            one_norm += smooth_abs(jnp.linalg.eigvalsh(self.shifted_one_body(parameters)), 1e-3).sum()
+        return self.misfit(projectors.T @ zeta @ projectors, parameters) / penalty + one_norm
+
+    def normalized(self, parameters: Parameters) -> Parameters:
+        return {**parameters, "chi": _tensors(parameters)[0]}
 
     def encoding(self, parameters: Parameters) -> THCEncoding:
-        chi, zeta = parameters["chi"], (parameters["zeta"] + parameters["zeta"].T) / 2
-        chi = chi / np.linalg.norm(chi, axis=1, keepdims=True)
-        bliss = None
-        if self.bliss:
-            bliss = Bliss.from_changes(self.space, self.pairs.unpack(parameters["shift"]), float(parameters["level"]))
-        return THCEncoding.from_tensors(self.space, self.state, chi, zeta, bliss)
-WIDTH=lambda p:1e-4
-WIDTH1=lambda p:1e-3
-DIAG=.25
+        return THCEncoding.from_tensors(self.space, self.state, *_tensors(parameters), self.shift(parameters))
+
+
+def _tensors(parameters: Parameters) -> tuple[Any, Any]:
+    chi, zeta = parameters["chi"], parameters["zeta"]
+    return chi / (chi**2).sum(axis=1, keepdims=True) ** 0.5, (zeta + zeta.T) / 2

@@ -3,16 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qkspe.core.errors import QkspeError
+from qkspe.core.choices import ALLOCATIONS, check_choice
 from qkspe.core.moments import Backend, Moments
-
-ALLOCATIONS = ("optimal", "paper")
 
 
 def shot_weights(gradient: np.ndarray, values: np.ndarray, rule: str = "optimal") -> np.ndarray:
     """Each degree's share: ∝ |g_k| in the paper, and ∝ |g_k|√(1 − ⟨T_k⟩²) for the least variance."""
-    if rule not in ALLOCATIONS:
-        raise QkspeError(f"unknown allocation '{rule}'. Choose optimal or paper.")
+    check_choice("allocation", rule, ALLOCATIONS)
     weights = np.abs(gradient) * (np.sqrt(np.maximum(1 - values**2, 0)) if rule == "optimal" else 1)
     return weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import erfc, erfcinv, exp1, ive, ndtr
 
+from qkspe.core.choices import check_choice
 from qkspe.core.errors import QkspeError
 
 # The unshifted step is evaluated no nearer to φ = 0 or π than this many widths.
@@ -97,8 +98,7 @@ class Step:
 @lru_cache(maxsize=256)
 def design_step(width: float, error: float, *, folded: bool, bound: str = "tight") -> Step:
     """The step of lowest degree. The error is divided between its smoothness and its truncation."""
-    if bound not in BOUNDS:
-        raise QkspeError(f"unknown bound '{bound}'. Choose tight or wan.")
+    check_choice("bound", bound, BOUNDS)
     width = min(width, 0.4)
 
     def with_share(share: float) -> Step:

@@ -86,14 +86,18 @@ class Krylov:
         np.add.at(gradient, np.abs(self._centres - 1), square / 2)
         return Root(float(x), float(overlap_image[0] ** 2), gradient)
 
-    def weight_filter(self, x: float, damping: float) -> np.ndarray:
+    def weight_filter(self, x: float, damping: float, *, tapered: bool) -> np.ndarray:
         """Coefficients b by degree such that b · moments bounds the weight of any level at x.
 
         They are those of q², for a polynomial q with q(x) = 1 that is small on the kept subspace, so
-        ⟨q²⟩ is at least that weight whatever else the spectrum holds. `damping` keeps b small.
+        ⟨q²⟩ is at least that weight whatever else the spectrum holds. `damping` keeps b small. A taper
+        costs resolution, but quiets distant levels that are too light to be kept.
         """
+        taper = np.cos(np.pi / 2 * tapered * np.arange(self.dimension) / self.dimension)
         features = np.cos(self._centres[: self.dimension] * np.arccos(x))
-        q = features - (self.eigenvalues / (self.eigenvalues + damping) * (self.vectors @ features)) @ self.vectors
+        weighted = self.vectors * taper
+        gram = weighted @ self.vectors.T + np.diag(damping / self.eigenvalues)
+        q = taper * features - np.linalg.solve(gram, weighted @ features) @ weighted
         q /= q @ features
         coefficients = np.zeros(self.degree + 1)
         coefficients[self._centres] = self.overlap.derivative(q, q)

@@ -23,10 +23,10 @@ DEFAULT_WEIGHT = 0.1
 def noise_floor(variances: np.ndarray) -> float:
     """A level that the noise in S̃ exceeds in norm less than once in a thousand draws.
 
-    Along one Chebyshev vector the noise has a deviation of about half of √(Σ variances); the root of the
+    Along one Chebyshev vector the noise has a deviation of under half of √(Σ variances); the root of the
     logarithm allows for the largest of all directions.
     """
-    return float(0.6 * np.sqrt(variances.sum() * 2 * np.log(1000 * len(variances))))
+    return float(0.45 * np.sqrt(variances.sum() * 2 * np.log(1000 * len(variances))))
 
 
 class QksdFit:
@@ -79,13 +79,17 @@ class QksdFit:
         assert best is not None
         return best[1], best[2]
 
+    def _most_weight(self, b: np.ndarray) -> float:
+        return float(max(b @ self.values, 0) + Z * np.sqrt(b**2 @ self.variances))
+
     def weight_filter(self, x: float) -> np.ndarray:
-        return self.krylov.weight_filter(max(x, -1.0), self.floor / 3)
+        """The filter that gives the lower limit on the weight at x."""
+        both = (self.krylov.weight_filter(max(x, -1.0), self.floor / 4, tapered=taper) for taper in (False, True))
+        return min(both, key=self._most_weight)
 
     def excludes(self, x: float) -> bool:
         """Whether a level of the assumed weight at x contradicts the moments."""
-        b = self.weight_filter(x)
-        return bool(max(b @ self.values, 0) + Z * np.sqrt(b**2 @ self.variances) < self.assumed_weight)
+        return self._most_weight(self.weight_filter(x)) < self.assumed_weight
 
     @cached_property
     def lower_bound(self) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qkspe.core.choices import SHIFTS, check_choice
 from qkspe.core.errors import QkspeError
 from qkspe.core.estimate import Estimate
 from qkspe.core.moments import Backend, Moments
@@ -14,7 +15,6 @@ from qkspe.estimators.heaviside import Step, design_step, step_within
 
 FAILURE = 0.01
 MEAN_FAILURE = FAILURE / 10  # the share of it that the bound on ⟨T₁⟩ takes
-SHIFTS = ("minimal", "paper", "none")
 DEFAULT_SHOTS = 10**8
 _MEAN_SHOTS, _OVERLAP_SHOTS = 20_000, 25_000
 _NO_CAP = 2 * 10**7
@@ -46,10 +46,9 @@ def shift_amount(one_norm: float, upper: float, target: float, rule: str) -> flo
     Odd moments fold x onto −x. The search only looks under `upper`, so it is enough that no level lies
     above the mirror image of that point. The paper makes the whole spectrum one-signed, at 2λ.
     """
-    if rule not in SHIFTS:
-        raise QkspeError(f"unknown shift '{rule}'. Choose minimal or paper.")
+    check_choice("shift", rule, SHIFTS)
     needed = one_norm * (1 + upper) / 2 + 2 * target
-    return {"minimal": needed, "paper": max(one_norm, needed), "none": 0.0}[rule]
+    return needed if rule == "minimal" else max(one_norm, needed)
 
 
 def design_search(

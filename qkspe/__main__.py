@@ -1,0 +1,5 @@
+import sys
+
+from qkspe.cli.main import main
+
+sys.exit(main())

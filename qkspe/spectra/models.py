@@ -1,0 +1,65 @@
+"""The bundled spectra: models built from the paper's Table 1, and one computed by DMRG."""
+
+from dataclasses import dataclass
+from importlib.resources import as_file, files
+
+import numpy as np
+
+from qkspe.core.errors import QkspeError
+from qkspe.core.spectrum import Spectrum
+
+
+def model_weights(roots: int, p0: float, alpha: float) -> np.ndarray:
+    """The paper's populations: p₀, and the rest falling as e^(−αr)."""
+    if not (0 < p0 <= 1 and alpha > 0):
+        raise QkspeError(f"p0 = {p0} and alpha = {alpha} are no populations. Use 0 < p0 ≤ 1 and alpha > 0.")
+    if roots < 2:
+        raise QkspeError("model populations need at least two roots. Raise --roots.")
+    tail = np.exp(-alpha * np.arange(roots - 1))
+    return np.r_[p0, (1 - p0) * tail / tail.sum()]
+
+
+@dataclass(frozen=True)
+class Model:
+    """Forty evenly spaced levels with the paper's λ, β, p₀ = 0.5, α = 0.1 and ΔE₀ = ⟨ℋ⟩ − E₀.
+
+    The paper does not give the levels, so the even spacing is ours.
+    """
+
+    name: str
+    one_norm: float
+    shift: float
+    excitation: float
+    ground_energy: float | None
+
+    def spectrum(self, p0: float = 0.5, alpha: float = 0.1) -> Spectrum:
+        """Other populations leave the levels where they are."""
+        index = np.arange(40)
+        spacing = self.excitation / (model_weights(40, 0.5, 0.1) @ index)
+        ground = self.ground_energy or self.shift + 0.1 * self.one_norm
+        note = (
+            f"{self.name} is a model spectrum: evenly spaced levels that match the paper's λ, β and ΔE₀. "
+            "Its energies are not predictions for the molecule."
+        )
+        if self.ground_energy is None:
+            note += " The paper gives no ground energy, so it is placed at x = 0.1."
+        source = {"method": "model", "model": True, "name": self.name, "p0": p0, "alpha": alpha}
+        return Spectrum(ground + spacing * index, model_weights(40, p0, alpha), self.one_norm, self.shift, source, (note,))
+
+
+MODELS = {
+    model.name: model
+    for model in (
+        Model("fe2s2-model", 24.390, -118.880, 0.038936, -116.606),
+        Model("fe4s4-model", 63.355, -336.353, 0.014105, -327.227),
+        Model("co-salophen-model", 28.132, -2402.159, 0.061914, None),
+    )
+}
+BUNDLED_SPECTRA = (*MODELS, "fe2s2-dmrg")
+
+
+def bundled_spectrum(name: str) -> Spectrum:
+    if name in MODELS:
+        return MODELS[name].spectrum()
+    with as_file(files("qkspe") / "data" / f"{name}.json") as path:
+        return Spectrum.load(path)

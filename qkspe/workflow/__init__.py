@@ -1,0 +1,1 @@
+"""Joins the layers into whole jobs: `run`, `encode`, `spectrum`, `analyze`, `submit` and `collect`."""

@@ -1,0 +1,185 @@
+"""A run on a device, kept in a folder from which it can be resumed at any moment."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from qkspe.backends.device.backend import DeviceBackend
+from qkspe.backends.device.compile import CompiledWalk, compile_walk
+from qkspe.backends.device.connect import connect, is_real
+from qkspe.backends.device.journal import LOST, Journal, Pending
+from qkspe.backends.device.service import Service
+from qkspe.circuits.build import build_walk, walk_width
+from qkspe.circuits.walk import Walk
+from qkspe.core import progress
+from qkspe.core.errors import QkspeError
+from qkspe.core.estimate import Estimate
+from qkspe.core.storage import read_record, reading, write_record
+from qkspe.encodings import Encoding
+from qkspe.estimators import analyze_mle, analyze_qksd, decay
+from qkspe.workflow import methods
+from qkspe.workflow.device_plan import Allowance, plan_device
+from qkspe.workflow.result import Result, warnings_for
+from qkspe.workflow.settings import Settings
+from qkspe.workflow.simulated import approximations_of, fresh_folder, name_of, reference_energy
+from qkspe.workflow.stages import encoding_for
+from qkspe.workflow.systems import SPECTRUM_OPTIONS, System, refuse_unused
+
+Confirm = Callable[[], bool]
+_KEPT = ("target", "overlap", "bound", "spe_shift", "seed", "max_qpu_seconds")
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / ".lock").acquire(blocking=False)
+    except Timeout:
+        raise QkspeError(f"another qkspe is working in {folder}. Wait for it to finish.") from None
+    except OSError as error:
+        raise QkspeError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None
+    with lock:
+        yield
+
+
+def start(system: System, settings: Settings, *, wait: bool, confirm: Confirm | None = None) -> Result:
+    """Plan, ask, record the request, and go as far as the jobs allow."""
+    unused = (*SPECTRUM_OPTIONS, "noise", "sampler", "aer_options", "mode", "keep", "threshold", "step", "allocation")
+    refuse_unused(settings, unused, "a device run")
+    mitigation = settings.mitigations(real=is_real(settings.backend))
+    encoding = encoding_for(system, settings)
+    service = connect(settings.backend, walk_width(encoding), mitigation, settings.seed)
+    compiled = compile_walk(build_walk(encoding), service.target, service.basis_gates)
+    allowed, notes = plan_device(compiled, encoding.one_norm, settings)
+    progress.say(f"On {service.name}, qubits {compiled.qubits}:")
+    for method, allowance in allowed.items():
+        progress.say(f"  {method}: {allowance}.")
+    if service.paid and not settings.yes and not (confirm and confirm()):
+        seconds = sum(each.qpu_seconds for each in allowed.values())
+        raise QkspeError(f"nothing was submitted. Add --yes to spend about {seconds:,.0f} s of QPU time on {service.name}.")
+    with tempfile.TemporaryDirectory() as scratch:
+        # Paid shots always get a folder that lasts.
+        folder = Path(settings.out or (time.strftime("qkspe-run-%Y%m%d-%H%M%S") if service.paid else scratch))
+        with _locked(folder):
+            fresh_folder(folder)
+            encoding.save(folder / "encoding.json")
+            compiled.save(folder / "circuits.json")
+            request = {
+                "backend": service.name,
+                "settings": {**{name: getattr(settings, name) for name in _KEPT}, "mitigation": mitigation},
+                "plan": {method: asdict(allowance) for method, allowance in allowed.items()},
+                "notes": notes,
+            }
+            write_record(folder / "request.json", "request", request)
+            if service.paid:
+                progress.say(f"The run is kept in {folder}. If it is interrupted, continue with: qkspe collect {folder}")
+            return _DeviceRun(folder, service, wait=wait).advance()
+
+
+def resume(folder: Path, *, wait: bool, retry_failed: bool, backend: Any = None) -> Result:
+    if not (folder / "request.json").is_file():
+        raise QkspeError(f"{folder} holds no submitted run. Start one with qkspe submit SYSTEM --out {folder}.")
+    with _locked(folder):
+        if (folder / "run.json").exists() and not retry_failed:
+            return Result.load_folder(folder)
+        return _DeviceRun(folder, backend, wait=wait, retry_failed=retry_failed).advance()
+
+
+class _DeviceRun:
+    def __init__(self, folder: Path, backend: Any, *, wait: bool, retry_failed: bool = False) -> None:
+        self.folder, self.retry_failed = folder, retry_failed
+        request = read_record(folder / "request.json", "request")
+        with reading(folder / "request.json"):
+            self.settings, self.notes, name = Settings.of(request["settings"]), list(request["notes"]), request["backend"]
+            self.plan = {method: Allowance(**record) for method, record in request["plan"].items()}
+        self.encoding, self.mitigation = Encoding.load(folder / "encoding.json"), self.settings.mitigations(real=False)
+        if backend is None and ":" not in name:
+            raise QkspeError(f"this run used the Python object {name}. Pass it again: qkspe.collect(folder, backend=...).")
+        self.service = backend if isinstance(backend, Service) else connect(backend or name, 1, self.mitigation, self.settings.seed)
+        self.journal = Journal(folder, self.service, limit=self.settings.max_qpu_seconds, wait=wait)
+        self.walks = cache(self._walk)
+
+    def _walk(self, shift_by: float) -> tuple[Walk, CompiledWalk]:
+        """Compiled once and stored, since a later calibration could choose other qubits."""
+        walk = build_walk(self.encoding, shift_by)
+        path = self.folder / (f"circuits-{shift_by:.9f}.json" if shift_by else "circuits.json")
+        if not path.exists():
+            compile_walk(walk, self.service.target, self.service.basis_gates).save(path)
+        return walk, CompiledWalk.load(path)
+
+    def _estimate(self, method: str) -> Estimate:
+        allowance, error = self.plan[method], self.encoding.error
+        backend = DeviceBackend(self.journal, method, self.walks, "readout" in self.mitigation, self.retry_failed)
+        if method.startswith("spe"):
+            settings = replace(self.settings, degree=allowance.degree, shots=allowance.shots)
+            estimate = _without_guarantee(methods.estimate(method, backend, settings, error), backend)
+        else:
+            moments = decay.measure_decaying(backend, method=method, degree=allowance.degree, shots=allowance.shots)
+            target = methods.statistical_target(self.settings, error)
+            analyze = analyze_qksd if method == "qksd" else analyze_mle
+            raw = analyze(backend.moments(backend.jobs, mitigated=False), target=target)
+            if "decay" in self.mitigation:
+                estimate = decay.estimate_decaying(moments, method=method, target=target)
+            else:
+                estimate = _without_guarantee(analyze(moments, target=target), backend)
+            estimate = replace(estimate, details={**estimate.details, "raw_energy": raw.energy})
+            estimate = methods.with_encoding_error(estimate, error, self.settings.target)
+        jobs = [job for name, jobs in self.journal.rounds.items() if name.rpartition("-")[0] == method for job in jobs]
+        return replace(estimate, shots=sum(sum(counts.values()) for job in jobs for counts in job.counts))
+
+    def advance(self) -> Result:
+        estimates, pending = {}, False
+        for method in self.plan:
+            try:
+                estimates[method] = self._estimate(method)
+            except Pending:
+                pending = True
+        jobs, compiled = self.journal.jobs, self.walks(0.0)[1]
+        lost = [
+            f"Job {job.job_id} {'failed: ' + job.message if job.state == 'failed' else 'was cancelled'}. The other jobs "
+            "are kept; qkspe collect --retry-failed submits it again."
+            for job in jobs
+            if job.state in LOST
+        ]
+        reference, summary = reference_energy(self.encoding), self.encoding.summary()
+        noise = "a real device" if self.service.paid else "a simulator or sampler on this machine"
+        result = Result(
+            system=name_of(self.encoding),
+            encoding=summary,
+            backend={
+                "name": self.service.name,
+                "qubits": len(compiled.qubits),
+                "physical_qubits": compiled.qubits,
+                "two_qubit_gates_per_step": int(compiled.step.two_qubit_gates),
+                "mitigation": self.mitigation,
+                "plan": {method: asdict(allowance) for method, allowance in self.plan.items()},
+                "qpu_seconds": self.journal.seconds,
+                "jobs": [{"id": job.job_id, "state": job.state} for job in jobs],
+            },
+            estimates=estimates,
+            warnings=(*self.notes, *lost, *warnings_for(estimates, reference)),
+            approximations=(f"The circuits ran on {noise}, with mitigation: {', '.join(self.mitigation)}.", *approximations_of(summary)),
+            reference=reference,
+            target=self.settings.target,
+            seed=self.settings.seed,
+            pending=pending,
+        )
+        if pending:
+            (self.folder / "run.json").unlink(missing_ok=True)  # an earlier result is outdated by retried jobs
+        else:
+            result.save_folder(self.folder)
+        return result
+
+
+def _without_guarantee(estimate: Estimate, backend: DeviceBackend) -> Estimate:
+    """An estimator that assumes ideal moments promises nothing on a device. Decay widens each level by λγ/2."""
+    widened = estimate.widened(backend.one_norm * backend.compiled.step.loss / 2, 0.0)
+    note = "device noise voids its guarantee, so its interval has no stated confidence."
+    return replace(widened, confidence=None, converged=False, assumption="", notes=(note,))
