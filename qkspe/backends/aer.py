@@ -85,7 +85,11 @@ class AerBackend(SimulatedBackend):
         self._state: np.ndarray | None = None
 
     def describe(self) -> dict[str, Any]:
-        return {"name": "aer", "qubits": self.walk.num_qubits, "path": "sampler" if self.sampler else "one-pass"}
+        return {
+            "name": "aer",
+            "qubits": self.walk.num_qubits,
+            "path": "sampler" if self.sampler else "one-pass",
+        }
 
     def shifted(self, amount: float) -> "AerBackend":
         if amount * self._shift_by < 0:

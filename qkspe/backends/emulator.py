@@ -21,7 +21,12 @@ class Emulator(SimulatedBackend):
         self.random = np.random.default_rng(seed)
 
     def describe(self) -> dict[str, Any]:
-        return {"name": "emulator", "qubits": None, "noise": self.noise, "spectrum": dict(self.spectrum.source)}
+        return {
+            "name": "emulator",
+            "qubits": None,
+            "noise": self.noise,
+            "spectrum": dict(self.spectrum.source),
+        }
 
     def _noiseless(self, degrees: np.ndarray) -> np.ndarray:
         return self.spectrum.moments(degrees)

@@ -52,11 +52,11 @@ def _integrals(source: Any) -> tuple[np.ndarray, np.ndarray, float]:
         source = source.to_molecular_hamiltonian()
     if hasattr(source, "two_body_tensor"):
         return source.one_body_tensor, source.two_body_tensor, source.constant
-    if hasattr(source, "diag_coulomb_mats") and np.allclose(*source.diag_coulomb_mats):
-        unit = np.eye(source.norb)
-        two_body = np.einsum("pq,pr,rs->pqrs", unit, source.diag_coulomb_mats[0], unit)
-        one_body = source.one_body_tensor + 0.5 * np.diag(np.diag(source.diag_coulomb_mats[0]))
-        return one_body, two_body, source.constant
+    if hasattr(source, "diag_coulomb_mats"):
+        (same, opposite), unit = source.diag_coulomb_mats, np.eye(source.norb)
+        if np.allclose((same - opposite) * (1 - unit), 0):  # on the diagonal, n² = n is a one-body term
+            two_body = np.einsum("pq,pr,rs->pqrs", unit, opposite, unit)
+            return source.one_body_tensor + same * unit / 2, two_body, source.constant
     if isinstance(source, tuple | list) and len(source) in (2, 3):
         return np.asarray(source[0]), np.asarray(source[1]), source[2] if len(source) == 3 else 0.0
     raise QkspeError(
@@ -76,7 +76,9 @@ def _from_interaction_operator(operator: Any) -> tuple[np.ndarray, np.ndarray, f
     if len(one) % 2 == 0:
         h, g = one[::2, ::2], two[::2, 1::2, 1::2, ::2].transpose(0, 3, 1, 2)
         again_one, again_two = _spin_orbital_tensors(h, g, interleaved=True)
-        if np.allclose(again_one, one, atol=1e-7) and np.allclose(_antisymmetrized(again_two), two, atol=1e-7):
+        if np.allclose(again_one, one, atol=1e-7) and np.allclose(
+            _antisymmetrized(again_two), two, atol=1e-7
+        ):
             return h, g, operator.constant
     raise QkspeError(
         "this InteractionOperator is unrestricted or depends on spin. Build it from RHF or ROHF orbitals, "
@@ -84,7 +86,9 @@ def _from_interaction_operator(operator: Any) -> tuple[np.ndarray, np.ndarray, f
     )
 
 
-def _spin_orbital_tensors(h: np.ndarray, g: np.ndarray, *, interleaved: bool) -> tuple[np.ndarray, np.ndarray]:
+def _spin_orbital_tensors(
+    h: np.ndarray, g: np.ndarray, *, interleaved: bool
+) -> tuple[np.ndarray, np.ndarray]:
     n = len(h)
     spins = (slice(0, None, 2), slice(1, None, 2)) if interleaved else (slice(0, n), slice(n, None))
     one, two = np.zeros((2 * n,) * 2), np.zeros((2 * n,) * 4)
@@ -111,5 +115,7 @@ def to_sparse_pauli_op(space: ActiveSpace) -> "SparsePauliOp":
     # OpenFermion discards terms under 1e-8. Scaling by a power of two lowers that to 1e-12, without rounding.
     scale = 2.0**13
     terms = jordan_wigner(to_openfermion(space, interleaved=False) * scale).terms
-    listed = [("".join(p for _, p in term), [q for q, _ in term], c.real / scale) for term, c in terms.items()]
+    listed = [
+        ("".join(p for _, p in term), [q for q, _ in term], c.real / scale) for term, c in terms.items()
+    ]
     return SparsePauliOp.from_sparse_list(listed, 2 * space.orbitals)

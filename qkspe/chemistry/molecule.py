@@ -129,7 +129,9 @@ def _core_orbitals(electrons: tuple[int, int], orbitals: int, active: tuple[int,
     return core
 
 
-def from_mean_field(mean_field: Any, active: tuple[int, int] | None = None, name: str = "PySCF") -> ActiveSpace:
+def from_mean_field(
+    mean_field: Any, active: tuple[int, int] | None = None, name: str = "PySCF"
+) -> ActiveSpace:
     """The active space of a solved RHF or ROHF object; all its orbitals by default."""
     from pyscf import mcscf
 

@@ -26,7 +26,7 @@ def read_xyz(path: PathLike) -> list[list[Atom]]:
                 raise QkspeError(f"{path}, line {position}: more atoms than the count line says. Correct it.")
             return [_uncounted(path, lines, position - 1)]
         count = int(fields[0])
-        rows = []
+        rows: list[int] = []
         for index in range(position, len(lines)):
             if len(_fields(lines[index])) == 1 and lines[index].strip().isdecimal() and len(rows) >= count:
                 break
@@ -95,6 +95,8 @@ def _atom(path: PathLike, lines: list[str], index: int) -> Atom:
     if symbol not in ELEMENTS[1:]:
         raise QkspeError(f"{place}: unknown element '{fields[0][:20]}'. Use a symbol or an atomic number.")
     if len(_numbers(fields[1:5])) == 4 and len(fields) == 5 and float(fields[1]) == ELEMENTS.index(symbol):
-        raise QkspeError(f"{place}: '{fields[1]}' could be x or the nuclear charge. Keep only 'symbol x y z'.")
+        raise QkspeError(
+            f"{place}: '{fields[1]}' could be x or the nuclear charge. Keep only 'symbol x y z'."
+        )
     x, y, z = _numbers(fields[1:4])
     return symbol, (x, y, z)

@@ -79,7 +79,12 @@ def _system(parser: argparse.ArgumentParser) -> None:
     add("--basis", metavar="NAME", help="basis set (default sto-3g)")
     add("--charge", **_COUNT, help="charge; for an FCIDUMP, relative to its NELEC")
     add("--spin", **_COUNT, help="unpaired electrons, 2S (default: the fewest)")
-    add("--active", type=_parsing("ELECTRONS,ORBITALS", _pair), metavar="ELECTRONS,ORBITALS", help="active space")
+    add(
+        "--active",
+        type=_parsing("ELECTRONS,ORBITALS", _pair),
+        metavar="ELECTRONS,ORBITALS",
+        help="active space",
+    )
     add("--unit", choices=choices.UNITS, help="of an XYZ file (default angstrom)")
     add("--state", help="initial state: 2200, 20:0.9,02:-0.4, or ci:N for FCI's N leading determinants")
 
@@ -93,13 +98,38 @@ def _scale(parser: argparse.ArgumentParser) -> None:
 def _encoding(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     add = parser.add_argument_group("encoding").add_argument
     if several:
-        add("--representation", type=lambda text: text.split(","), metavar="NAME,NAME,…", help="those to sweep over")
+        add(
+            "--representation",
+            type=lambda text: text.split(","),
+            metavar="NAME,NAME,…",
+            help="those to sweep over",
+        )
     else:
-        add("--representation", choices=choices.REPRESENTATIONS, help="default: thc-bliss where it is cheaper than thc")
-    add("--rank", **_COUNT, help="THC rank, or DF's or the sum of squares' leaves (default: the smallest that is accurate)")
-    add("--max-error", **_REAL, help="limit on the factorization's energy error (default: a tenth of the target)")
-    add("--error-method", choices=choices.ERROR_METHODS, help="how that error is measured (default: FCI if affordable)")
-    add("--mapping", choices=choices.MAPPINGS, help="for pauli (default: tapered on devices, else jordan-wigner)")
+        add(
+            "--representation",
+            choices=choices.REPRESENTATIONS,
+            help="default: thc-bliss where it is cheaper than thc",
+        )
+    add(
+        "--rank",
+        **_COUNT,
+        help="THC rank, or DF's or the sum of squares' leaves (default: the smallest that is accurate)",
+    )
+    add(
+        "--max-error",
+        **_REAL,
+        help="limit on the factorization's energy error (default: a tenth of the target)",
+    )
+    add(
+        "--error-method",
+        choices=choices.ERROR_METHODS,
+        help="how that error is measured (default: FCI if affordable)",
+    )
+    add(
+        "--mapping",
+        choices=choices.MAPPINGS,
+        help="for pauli (default: tapered on devices, else jordan-wigner)",
+    )
     add("--fit-seed", **_COUNT, help="seed of the fit (default 0)")
 
 
@@ -116,7 +146,12 @@ def _spectrum(parser: argparse.ArgumentParser) -> None:
 
 def _estimators(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     add = parser.add_argument_group("estimators").add_argument
-    add("--method", action="append", metavar="NAME", help=f"{', '.join(choices.METHODS)}, or a list (default qksd,spe)")
+    add(
+        "--method",
+        action="append",
+        metavar="NAME",
+        help=f"{', '.join(choices.METHODS)}, or a list (default qksd,spe)",
+    )
     add("--degree", **(_COUNTS if several else _COUNT), help="cap on the largest degree k")
     add("--keep", **_COUNT, help="QKSD keeps this many overlap eigenvalues (default: those above the noise)")
     add("--threshold", **_REAL, help="QKSD keeps the overlap eigenvalues above this")
@@ -130,7 +165,11 @@ def _measuring(parser: argparse.ArgumentParser, *, several: bool = False) -> Non
     _encoding(parser, several=several)
     _estimators(parser, several=several)
     add = parser.add_argument_group("measurement").add_argument
-    add("--backend", metavar="NAME", help="auto (the default), aer, emulator, ibm:NAME, ibm:least-busy or fake:NAME")
+    add(
+        "--backend",
+        metavar="NAME",
+        help="auto (the default), aer, emulator, ibm:NAME, ibm:least-busy or fake:NAME",
+    )
     add("--shots", **_COUNT, help="cap on each method's shots, pilot rounds included")
     add("--spe-shift", choices=choices.SHIFTS, help="SPE's identity term (default minimal)")
     add("--bound", choices=choices.BOUNDS, help="SPE's truncation bound (default tight)")
@@ -139,10 +178,17 @@ def _measuring(parser: argparse.ArgumentParser, *, several: bool = False) -> Non
 def _simulation(parser: argparse.ArgumentParser) -> None:
     _spectrum(parser)
     add = parser.add_argument_group("simulation").add_argument
-    add("--mode", choices=choices.MODES, help="paper gives the estimators noiseless gradients and the true p0")
+    add(
+        "--mode", choices=choices.MODES, help="paper gives the estimators noiseless gradients and the true p0"
+    )
     add("--allocation", choices=choices.ALLOCATIONS, help="QKSD's rule for shots (default: optimal)")
     add("--noise", choices=choices.NOISES, help="the emulator's shot noise (default binomial)")
-    add("--sampler", action="store_true", default=None, help="on Aer, run one measured circuit for each degree")
+    add(
+        "--sampler",
+        action="store_true",
+        default=None,
+        help="on Aer, run one measured circuit for each degree",
+    )
     add(
         "--aer-option",
         dest="aer_options",
@@ -176,14 +222,22 @@ def build_parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"qkspe {__version__}")
     commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(name: str, summary: str, *, target: bool = True, plot: bool = False) -> argparse.ArgumentParser:
+    def command(
+        name: str, summary: str, *, target: bool = True, plot: bool = False
+    ) -> argparse.ArgumentParser:
         parser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
-        parser.add_argument("--json", action="store_true", help="print one JSON object; progress goes to standard error")
+        parser.add_argument(
+            "--json", action="store_true", help="print one JSON object; progress goes to standard error"
+        )
         if target:
-            parser.add_argument("--target", **_REAL, help="the energy error to reach, in hartree (default 1e-3)")
+            parser.add_argument(
+                "--target", **_REAL, help="the energy error to reach, in hartree (default 1e-3)"
+            )
             parser.add_argument("--seed", **_COUNT, help="reproduces a run exactly")
         if plot:
-            parser.add_argument("--plot", nargs="?", const="", metavar="DIR", help="save figures, by default beside the run")
+            parser.add_argument(
+                "--plot", nargs="?", const="", metavar="DIR", help="save figures, by default beside the run"
+            )
         return parser
 
     run = command("run", "the whole job: energies with intervals", plot=True)
@@ -213,15 +267,21 @@ def build_parser() -> argparse.ArgumentParser:
     _spectrum(spectrum)
 
     analyze = command("analyze", "estimates from stored moments", plot=True)
-    analyze.add_argument("system", metavar="FILE", help="a run's folder, its moments file, or a CSV of k,value,shots")
-    analyze.add_argument("--decay", action="store_true", default=None, help="the moments come from a noisy device")
+    analyze.add_argument(
+        "system", metavar="FILE", help="a run's folder, its moments file, or a CSV of k,value,shots"
+    )
+    analyze.add_argument(
+        "--decay", action="store_true", default=None, help="the moments come from a noisy device"
+    )
     _estimators(analyze)
     _scale(analyze)
 
     plan = command("plan", "the depth, shots and gates that each method needs", plot=True)
     plan.add_argument("--degree", **_COUNT, help="cap on the largest degree k")
     plan.add_argument("--shots", **_COUNT, help="cap on the shots")
-    plan.add_argument("--compare", action="store_true", default=None, help="also plan with the sum of squares")
+    plan.add_argument(
+        "--compare", action="store_true", default=None, help="also plan with the sum of squares"
+    )
     plan.add_argument("--trials", **_COUNT, help="noisy trials for each of the paper's budgets (default 100)")
     _system(plan)
     _encoding(plan)
@@ -236,7 +296,9 @@ def build_parser() -> argparse.ArgumentParser:
     collect = command("collect", "fetch a submitted run's results, and carry it on", target=False)
     collect.add_argument("folder", metavar="DIR")
     collect.add_argument("--wait", action="store_true", help="stay until the last job is in")
-    collect.add_argument("--retry-failed", action="store_true", help="submit failed or cancelled jobs again, at a cost")
+    collect.add_argument(
+        "--retry-failed", action="store_true", help="submit failed or cancelled jobs again, at a cost"
+    )
 
     sweep = command("sweep", "runs over geometries, representations, degrees, steps and trials", plot=True)
     sweep.add_argument("--out", metavar="DIR", required=True, help="holds finished tasks; a rerun resumes")

@@ -19,7 +19,9 @@ Output = tuple[dict[str, Any], Callable[[Console], None]]
 
 
 def _keywords(options: Options) -> Options:
-    given = {name: value for name, value in options.items() if value is not None and name not in ("system", "plot")}
+    given = {
+        name: value for name, value in options.items() if value is not None and name not in ("system", "plot")
+    }
     return given | ({"aer_options": dict(given["aer_options"])} if "aer_options" in given else {})
 
 
@@ -37,7 +39,9 @@ def _plot(options: Options, subject: Any) -> None:
         folder = Path(options["plot"] or options.get("out") or "qkspe-plots")
         # A result that took long to get is worth printing even if its figures cannot be saved.
         try:
-            progress.say(f"Figures in {folder}: {', '.join(path.name for path in save_plots(subject, folder))}.")
+            progress.say(
+                f"Figures in {folder}: {', '.join(path.name for path in save_plots(subject, folder))}."
+            )
         except QkspeError as error:
             progress.say(f"No figures: {error}")
 
@@ -71,7 +75,11 @@ def encode(options: Options) -> Output:
 
     compare, keywords = options.pop("compare"), _keywords(options)
     keywords.setdefault("fit_seed", keywords.pop("seed", None))  # the fit is all that is random here
-    encodings = compare_encodings(options["system"], **keywords) if compare else [qkspe.encode(options["system"], **keywords)]
+    encodings = (
+        compare_encodings(options["system"], **keywords)
+        if compare
+        else [qkspe.encode(options["system"], **keywords)]
+    )
     summaries = [encoding.summary() for encoding in encodings]
     record: dict[str, Any] = {
         "format": FORMAT,
@@ -97,8 +105,18 @@ def circuit(options: Options) -> Output:
         portable = PortableWalk(walk)
     if out:
         portable.save(degree, out)
-    counts = {**portable.counts(degree), "measured_qubits": walk.observed(degree), "outcome": walk.outcome_rule(degree)}
-    record = {"format": FORMAT, "encoding": encoding.summary(), "circuit": counts, "file": out, "warnings": []}
+    counts = {
+        **portable.counts(degree),
+        "measured_qubits": walk.observed(degree),
+        "outcome": walk.outcome_rule(degree),
+    }
+    record = {
+        "format": FORMAT,
+        "encoding": encoding.summary(),
+        "circuit": counts,
+        "file": out,
+        "warnings": [],
+    }
     drawing = str(walk.circuit(degree).draw("text", fold=118)) if draw else ""
     return record, partial(tables.show_circuit, record, drawing)
 
@@ -114,7 +132,12 @@ def spectrum(options: Options) -> Output:
         "model": result.is_model,
         "source": result.source,
     }
-    record = {"format": FORMAT, "encoding": bare_encoding(result), "spectrum": summary, "warnings": result.notes}
+    record = {
+        "format": FORMAT,
+        "encoding": bare_encoding(result),
+        "spectrum": summary,
+        "warnings": result.notes,
+    }
     return record, partial(tables.show_spectrum, result)
 
 

@@ -16,7 +16,12 @@ _LOG_SECONDS = 10
 class TerminalReporter(Reporter):
     def __init__(self) -> None:
         self._console = Console(file=sys.stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
-        columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+        )
         self._bars = Progress(*columns, console=self._console, transient=True, refresh_per_second=4)
         self._logged = time.monotonic()
 

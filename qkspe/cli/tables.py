@@ -35,17 +35,30 @@ def _count(value: float | None) -> str:
 
 
 def _encoding_line(encoding: Mapping[str, Any]) -> str:
-    name = (encoding["representation"] or "given") + (f", rank {encoding['rank']}" if "rank" in encoding else "")
+    name = (encoding["representation"] or "given") + (
+        f", rank {encoding['rank']}" if "rank" in encoding else ""
+    )
     return f"Encoding: {name}, λ = {encoding['lambda']:.6g}, β = {encoding['beta']:.9g}"
 
 
 def show_result(result: "Result", folder: str | None, console: Console) -> None:
     encoding, backend = result.encoding, result.backend
-    space = f", {sum(encoding['electrons'])} electrons in {encoding['orbitals']} orbitals" if "electrons" in encoding else ""
+    space = (
+        f", {sum(encoding['electrons'])} electrons in {encoding['orbitals']} orbitals"
+        if "electrons" in encoding
+        else ""
+    )
     model = " (model spectrum)" if backend.get("spectrum", {}).get("model") else ""
     qubits = f", {backend['qubits']} qubits" if backend["qubits"] else ""
     seed = "" if result.seed is None else f", seed {result.seed}"
-    _say(console, [f"System:   {result.system}{space}{model}", _encoding_line(encoding), f"Backend:  {backend['name']}{qubits}{seed}"])
+    _say(
+        console,
+        [
+            f"System:   {result.system}{space}{model}",
+            _encoding_line(encoding),
+            f"Backend:  {backend['name']}{qubits}{seed}",
+        ],
+    )
     if result.pending:
         waiting = sum(job["state"] == "submitted" for job in backend["jobs"])
         _say(console, [f"Jobs still queued or running: {waiting}. Later, run: qkspe collect {folder}"])
@@ -61,12 +74,24 @@ def show_result(result: "Result", folder: str | None, console: Console) -> None:
         for name, each in result.estimates.items()
     ]
     if rows:
-        _table(console, ("method", "energy/Ha", "interval/mHa", "conf.", "converged", "degree", "shots", "steps"), rows)
+        _table(
+            console,
+            ("method", "energy/Ha", "interval/mHa", "conf.", "converged", "degree", "shots", "steps"),
+            rows,
+        )
     if result.chosen:
         _say(console, [f"* auto chose {result.chosen}. Every method listed was paid for."])
     if result.reference and rows:
-        errors = ", ".join(f"{name} {(e.energy - result.reference['energy']) * 1e3:+.3f}" for name, e in result.estimates.items())
-        _say(console, [f"As a check only, {result.reference['method']}: {result.reference['energy']:.6f} Ha. Off by: {errors} mHa."])
+        errors = ", ".join(
+            f"{name} {(e.energy - result.reference['energy']) * 1e3:+.3f}"
+            for name, e in result.estimates.items()
+        )
+        _say(
+            console,
+            [
+                f"As a check only, {result.reference['method']}: {result.reference['energy']:.6f} Ha. Off by: {errors} mHa."
+            ],
+        )
     for name, each in result.estimates.items():
         if each.assumption:
             _say(console, [f"{name} ({each.mode} mode) assumes that {each.assumption}."])
@@ -74,7 +99,12 @@ def show_result(result: "Result", folder: str | None, console: Console) -> None:
             _say(console, [f"{name} without mitigation: {each.details['raw_energy']:.6f} Ha."])
         if "qpe_reference" in each.details:
             bound, qpe = (1e3 * each.details[key] for key in ("cramer_rao", "qpe_reference"))
-            _say(console, [f"{name}'s Cramér–Rao bound is {bound:.2g} mHa; the paper's QPE at this cost gives {qpe:.2g} mHa."])
+            _say(
+                console,
+                [
+                    f"{name}'s Cramér–Rao bound is {bound:.2g} mHa; the paper's QPE at this cost gives {qpe:.2g} mHa."
+                ],
+            )
         if excited := each.details.get("excited"):
             levels = ", ".join(f"{level['energy']:.4f} ± {level['uncertainty']:.1g}" for level in excited)
             _say(console, [f"{name} also resolves excited levels at {levels} Ha."])
@@ -83,16 +113,31 @@ def show_result(result: "Result", folder: str | None, console: Console) -> None:
 
 
 def show_encodings(summaries: Sequence[Mapping[str, Any]], warnings: Sequence[str], console: Console) -> None:
-    formats = {"rank": "d", "lambda": ".4f", "lambda_paper": ".4f", "beta": ".6f", "lambda_eff": ".4f", "error": ".1e", "error_method": ""}
+    formats = {
+        "rank": "d",
+        "lambda": ".4f",
+        "lambda_paper": ".4f",
+        "beta": ".6f",
+        "lambda_eff": ".4f",
+        "error": ".1e",
+        "error_method": "",
+    }
     rows = [
-        (each["representation"], *(format(each[key], spec) if key in each else "–" for key, spec in formats.items()))
+        (
+            each["representation"],
+            *(format(each[key], spec) if key in each else "–" for key, spec in formats.items()),
+        )
         for each in summaries
     ]
     _table(console, ("representation", "rank", "λ", "λ, paper's", "β", "λ_eff", "error", "by"), rows)
     first = summaries[0]
     if "lambda_eff" in first:
         energy = f"the {first['lambda_eff_source']} energy, {first['lambda_eff_energy']:.6f}"
-        _say(console, [f"All in hartree. λ_eff = λ√(1 − x₀²) sets the depth; x₀ is taken at {energy}."], style="dim")
+        _say(
+            console,
+            [f"All in hartree. λ_eff = λ√(1 − x₀²) sets the depth; x₀ is taken at {energy}."],
+            style="dim",
+        )
     _warn(console, warnings)
 
 
@@ -105,19 +150,32 @@ def show_circuit(record: Mapping[str, Any], drawing: str, console: Console) -> N
         f"({counts['two_qubit_gates_per_step']:,} a step)",
         f"The moment is the mean over shots of {counts['outcome']}.",
     ]
-    _say(console, [*lines, *[drawing] * bool(drawing), *[f"Saved to {record['file']}."] * bool(record["file"])])
+    _say(
+        console, [*lines, *[drawing] * bool(drawing), *[f"Saved to {record['file']}."] * bool(record["file"])]
+    )
 
 
 def show_spectrum(spectrum: "Spectrum", console: Console) -> None:
     kind = f"{spectrum.source.get('method', 'given')}{', a model' * spectrum.is_model}"
-    _say(console, [f"{len(spectrum.energies)} levels ({kind}), λ = {spectrum.one_norm:.6g}, β = {spectrum.shift:.9g}"])
-    seen = [(f"{e:.8f}", f"{w:.6f}") for e, w in zip(spectrum.energies, spectrum.weights, strict=True) if w > 1e-6]
+    _say(
+        console,
+        [f"{len(spectrum.energies)} levels ({kind}), λ = {spectrum.one_norm:.6g}, β = {spectrum.shift:.9g}"],
+    )
+    seen = [
+        (f"{e:.8f}", f"{w:.6f}") for e, w in zip(spectrum.energies, spectrum.weights, strict=True) if w > 1e-6
+    ]
     _table(console, ("lowest energies/Ha", "weight"), seen[:10], left=0)
     _warn(console, spectrum.notes)
 
 
 def show_plan(plan: "Plan", console: Console) -> None:
-    _say(console, [f"System:   {plan.system}, p₀ = {plan.overlap:.3g}, target {plan.target:g} Ha", _encoding_line(plan.encoding)])
+    _say(
+        console,
+        [
+            f"System:   {plan.system}, p₀ = {plan.overlap:.3g}, target {plan.target:g} Ha",
+            _encoding_line(plan.encoding),
+        ],
+    )
     _say(console, ["", "The paper's recipes, which know the spectrum:"])
     rows = [
         (o.label, *map(_count, (o.degree, o.shots, o.walk_steps, o.toffolis)), f"{o.error * 1e3:.2f}")
@@ -140,7 +198,14 @@ def show_plan(plan: "Plan", console: Console) -> None:
         _say(console, [f"qkspe's own circuit, which is another construction: {text}."])
     _warn(console, plan.warnings)
     if plan.recommendation:
-        _say(console, ["", f"Recommended: {plan.recommendation.label}, the fewest walk steps on target.", f"  {plan.recommendation.command}"])
+        _say(
+            console,
+            [
+                "",
+                f"Recommended: {plan.recommendation.label}, the fewest walk steps on target.",
+                f"  {plan.recommendation.command}",
+            ],
+        )
 
 
 def show_sweep(sweep: "Sweep", folder: str, console: Console) -> None:
@@ -154,12 +219,22 @@ def show_sweep(sweep: "Sweep", folder: str, console: Console) -> None:
         )
         for row in sweep.rows[:60]
     ]
-    _table(console, ("point", "representation", "method", "cap", "Δk", "trial", "energy/Ha", "±/mHa", "converged"), rows, 3)
+    _table(
+        console,
+        ("point", "representation", "method", "cap", "Δk", "trial", "energy/Ha", "±/mHa", "converged"),
+        rows,
+        3,
+    )
     _say(console, [f"All {len(sweep.rows)} rows are in {folder}/sweep.csv."])
     _say(console, sweep.approximations, style="dim")
     _warn(console, sweep.warnings)
 
 
 def show_report(record: Mapping[str, Any], console: Console) -> None:
-    _table(console, ("the paper's claim", "here"), [(claim["claim"], claim["verdict"]) for claim in record["claims"]], 2)
+    _table(
+        console,
+        ("the paper's claim", "here"),
+        [(claim["claim"], claim["verdict"]) for claim in record["claims"]],
+        2,
+    )
     _say(console, [f"The report is {record['report']}; its images and CSV data lie beside it."])

@@ -1,9 +1,11 @@
 """Versioned JSON files, written atomically."""
 
+import csv
+import io
 import json
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -42,6 +44,12 @@ def _plain(value: object) -> object:
 
 def to_json(content: object, indent: int | None = None) -> str:
     return json.dumps(content, default=_plain, allow_nan=False, indent=indent)
+
+
+def to_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows([columns, *rows])
+    return buffer.getvalue()
 
 
 def write_record(path: PathLike, kind: str, content: Mapping[str, Any]) -> None:

@@ -85,14 +85,24 @@ def estimate_decaying(moments: Moments, *, method: str = "qksd", target: float =
         shallow, lowest = fit_decay(moments.subset(moments.degrees <= max(moments.degree // 2, LEAST_DEGREE)))
         half, half_deviation = np.cos(shallow.lines.angles[lowest]), np.sin(angle) * shallow.deviation(lowest)
         mismatch, degree = 0.0, moments.degree
-        details["cramer_rao"] = moments.one_norm * float(np.sin(angle) * np.sqrt(abs(fit.covariance[index, index])))
+        details["cramer_rao"] = moments.one_norm * float(
+            np.sin(angle) * np.sqrt(abs(fit.covariance[index, index]))
+        )
     # Noise shifts a frequency in second order: by γ² for each radian that it turns in a step.
     pull = np.sin(angle) * fit.lines.rate**2 / max(abs(np.sin(2 * angle)), fit.lines.rate, 1e-9)
     drift = max(abs(x - half) - half_deviation, 0)
-    energy, reach = moments.shift + moments.one_norm * x, float(moments.one_norm * (Z * deviation + drift + mismatch + pull))
+    energy, reach = (
+        moments.shift + moments.one_norm * x,
+        float(moments.one_norm * (Z * deviation + drift + mismatch + pull)),
+    )
     if reach > target:
-        notes.append(f"device noise limits the interval to ±{reach:.2g} Ha. More --shots, or a quieter device, would help.")
-    details |= {"standard_error": moments.one_norm * deviation, "signal": float(np.exp(-fit.lines.rate * (degree // 2)))}
+        notes.append(
+            f"device noise limits the interval to ±{reach:.2g} Ha. More --shots, or a quieter device, would help."
+        )
+    details |= {
+        "standard_error": moments.one_norm * deviation,
+        "signal": float(np.exp(-fit.lines.rate * (degree // 2))),
+    }
     return Estimate(
         energy,
         (energy - reach, energy + reach),
@@ -117,7 +127,9 @@ def measure_decaying(backend: Backend, *, method: str, degree: int, shots: int) 
     degrees = np.arange(1, supported_degree(fit.lines.rate, degree) + 1)
     expected = fit.lines.predict(degrees)
     if method == "qksd":
-        model = Moments(degrees, expected, np.full(len(degrees), shots // len(degrees) + 1), pilot.one_norm, pilot.shift)
+        model = Moments(
+            degrees, expected, np.full(len(degrees), shots // len(degrees) + 1), pilot.one_norm, pilot.shift
+        )
         worth = shot_weights(_undamped_root(model, fit, int(degrees[-1]))[2][1:], expected)
     else:
         worth = information_per_step(fit.lines, index, degrees) ** 2

@@ -47,7 +47,12 @@ class Krylov:
     """
 
     def __init__(
-        self, values: np.ndarray, *, step: int = 1, keep: int | None = None, threshold: float = PAPER_THRESHOLD
+        self,
+        values: np.ndarray,
+        *,
+        step: int = 1,
+        keep: int | None = None,
+        threshold: float = PAPER_THRESHOLD,
     ) -> None:
         if len(values) < 2:
             raise QkspeError("QKSD needs the moments of degrees 0 and 1 at least.")

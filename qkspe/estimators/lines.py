@@ -87,7 +87,13 @@ class Likelihood:
     def log(self, lines: Lines) -> float:
         mean = lines.predict(self.degrees)
         prior = ((lines.noise / _NOISE_WIDTHS[: lines.noise.size]) ** 2).sum()
-        return float(self.shots @ ((1 + self.values) * np.log1p(mean) + (1 - self.values) * np.log1p(-mean)) - prior) / 2
+        return (
+            float(
+                self.shots @ ((1 + self.values) * np.log1p(mean) + (1 - self.values) * np.log1p(-mean))
+                - prior
+            )
+            / 2
+        )
 
     def scoring(self, lines: Lines) -> tuple[np.ndarray, np.ndarray]:
         """The gradient and Fisher's information matrix."""
@@ -103,7 +109,9 @@ class Likelihood:
         for _ in range(40):
             gradient, information = self.scoring(lines)
             for _ in range(6):
-                trial = lines.moved(np.linalg.solve(information + np.diag(damping * np.diag(information) + 1e-9), gradient))
+                trial = lines.moved(
+                    np.linalg.solve(information + np.diag(damping * np.diag(information) + 1e-9), gradient)
+                )
                 if (gain := self.log(trial) - value) >= 0:
                     break
                 damping *= 10
@@ -114,7 +122,9 @@ class Likelihood:
                 break
         return lines, value
 
-    def next_line(self, lines: Lines, demand: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float, float]:
+    def next_line(
+        self, lines: Lines, demand: Callable[[np.ndarray], np.ndarray]
+    ) -> tuple[float, float, float]:
         """The angle and weight of the residual's most convincing peak, and the evidence asked of it there."""
         gain = lines.response(self.degrees)[0]
         terms = self.shots * gain * (self.values - lines.predict(self.degrees))
@@ -150,7 +160,9 @@ class LineFit:
 
     def deviation(self, parameter: int) -> float:
         """A parameter's standard deviation, widened where the model fits worse than the shots allow."""
-        return float(np.sqrt(abs(self.covariance[parameter, parameter]) * self.likelihood.dispersion(self.lines)))
+        return float(
+            np.sqrt(abs(self.covariance[parameter, parameter]) * self.likelihood.dispersion(self.lines))
+        )
 
     def ground(self, lightest: float) -> int | None:
         """The index of the lowest line of at least this weight."""

@@ -79,7 +79,9 @@ def follow(moments: Moments, depth: int, before: Track | None, lightest: float) 
     if not band.degrees.size:
         return None
     unexplained = 1 - before.fit.lines.weights.sum() if before else 0.2
-    expected = (before.fit.lines.angles, _REACH / depth + 2 * min(before.deviation, 4 / depth)) if before else None
+    expected = (
+        (before.fit.lines.angles, _REACH / depth + 2 * min(before.deviation, 4 / depth)) if before else None
+    )
     fit = fit_lines(band, background=max(unexplained, 0.03) ** 2 / 16, expected=expected)
     index = fit.ground(lightest)
     return None if index is None else Track(fit, index, depth, before)
@@ -87,7 +89,9 @@ def follow(moments: Moments, depth: int, before: Track | None, lightest: float) 
 
 def _holds(track: Track | None, before: Track | None) -> bool:
     """Whether the line that was being followed is still there, or a lower one."""
-    return track is not None and (before is None or track.angle > before.angle - _REACH / track.depth - 2 * before.deviation)
+    return track is not None and (
+        before is None or track.angle > before.angle - _REACH / track.depth - 2 * before.deviation
+    )
 
 
 def run_mle(
@@ -130,7 +134,10 @@ def run_mle(
             depth = int(np.ceil(goal / 2 ** max(0, np.ceil(np.log2(goal / track.depth) - 1.2))))
         weight = track.weight if track else 0.5
         count = max(_EVIDENCE / weight**2, min(_EVIDENCE / weight**2 * (goal / depth) ** 0.6, _MOST_SHOTS))
-        count = min(max(count, 1.5 * _EVIDENCE / (overlap or 1) ** 2), max(1, ledger.left // (2 if depth < goal else 1)))
+        count = min(
+            max(count, 1.5 * _EVIDENCE / (overlap or 1) ** 2),
+            max(1, ledger.left // (2 if depth < goal else 1)),
+        )
         before, track = track, None
         for attempt in range(5):
             spend(count * 2 ** max(0, attempt - 1), depth, before, 0.3)
@@ -144,9 +151,16 @@ def run_mle(
             break
         if depth >= cap:
             # Shots shrink the noise as their square root, but the blur only as their fourth root.
-            while ledger.left and ledger.moments.total_shots and _worth_more(track, tolerance, count, ledger.left):
+            while (
+                ledger.left
+                and ledger.moments.total_shots
+                and _worth_more(track, tolerance, count, ledger.left)
+            ):
                 spend(count, depth, track, 0.7)
-                track, count = follow(ledger.moments, depth, before, lightest) or track, min(1.5 * count, 1e12)
+                track, count = (
+                    follow(ledger.moments, depth, before, lightest) or track,
+                    min(1.5 * count, 1e12),
+                )
             break
     return conclude(ledger.moments, track, target)
 
@@ -169,8 +183,12 @@ def analyze_mle(
 
 def conclude(data: Moments, track: Track | None, target: float) -> Estimate:
     if track is None:
-        raise QkspeError("no spectral line stands out of the noise. Use more shots, or a better initial state.")
-    energy, low, high = (data.shift + data.one_norm * float(np.cos(a)) for a in (track.angle, *track.limits()))
+        raise QkspeError(
+            "no spectral line stands out of the noise. Use more shots, or a better initial state."
+        )
+    energy, low, high = (
+        data.shift + data.one_norm * float(np.cos(a)) for a in (track.angle, *track.limits())
+    )
     slope, fit = data.one_norm * float(np.sin(track.angle)), track.fit
     converged = track.reach() * data.one_norm <= target
     visible = min(track.weight, float(np.sqrt(24 / fit.likelihood.shots.sum())))
@@ -195,6 +213,10 @@ def conclude(data: Moments, track: Track | None, target: float) -> Estimate:
             "cramer_rao": slope * float(np.sqrt(abs(fit.covariance[track.index, track.index]))),
             "qpe_reference": qpe_reference(slope, steps, max(data.walk_steps / steps, 1), track.weight),
         },
-        notes=() if converged else (f"a --degree near {int(data.degree * track.reach() * data.one_norm / target) + 1}, or more --shots, would help.",),
+        notes=()
+        if converged
+        else (
+            f"a --degree near {int(data.degree * track.reach() * data.one_norm / target) + 1}, or more --shots, would help.",
+        ),
         moments=data,
     )

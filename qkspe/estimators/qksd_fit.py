@@ -53,7 +53,9 @@ class QksdFit:
             self.krylov = Krylov(self.values, step=step, threshold=self.floor)
         self.kept, self.safest = self._automatic()
         self.root, self.regularized = self.safest, self.krylov
-        if keep or threshold:
+        # A threshold under the noise would admit directions that are nothing else.
+        self.overruled = threshold is not None and threshold < self.floor
+        if keep or (threshold and not self.overruled):
             self.regularized = Krylov(self.values, step=step, keep=keep, threshold=threshold or 0.0)
             self.kept, self.root = len(self.regularized.eigenvalues), self.regularized.root()
         self.assumed_weight = overlap or min(DEFAULT_WEIGHT, max(self.safest.weight / 2, 0.01))
@@ -84,7 +86,9 @@ class QksdFit:
 
     def weight_filter(self, x: float) -> np.ndarray:
         """The filter that gives the lower limit on the weight at x."""
-        both = (self.krylov.weight_filter(max(x, -1.0), self.floor / 4, tapered=taper) for taper in (False, True))
+        both = (
+            self.krylov.weight_filter(max(x, -1.0), self.floor / 4, tapered=taper) for taper in (False, True)
+        )
         return min(both, key=self._most_weight)
 
     def excludes(self, x: float) -> bool:
@@ -154,6 +158,8 @@ class QksdFit:
         low, high = (data.shift + data.one_norm * x for x in self.interval)
         energy, converged = data.shift + data.one_norm * self.root.value, self.reaches(target / data.one_norm)
         notes = [] if converged else [self._advice(target, energy - low, high - energy)]
+        if self.overruled:
+            notes.append(f"--threshold lies under the noise floor of {self.floor:.2g}, so the floor was used.")
         if self.excess > 1:
             notes.append(
                 "the moments fit no quantum state within their shot noise, so the interval was widened. "
@@ -211,7 +217,9 @@ def analyze_qksd(
     top, missing = usable_degree(moments, step, degree)
     if top < min(3, degree or 3) and missing.size:
         raise QkspeError(f"QKSD lacks the degrees {listed(missing)}. Measure them, or use --method mle.")
-    estimate = QksdFit(moments, top, step=step, keep=keep, threshold=threshold, overlap=overlap).estimate(target)
+    estimate = QksdFit(moments, top, step=step, keep=keep, threshold=threshold, overlap=overlap).estimate(
+        target
+    )
     if missing.size:
         return estimate.noted(f"it stops at degree {top}, since it lacks the degrees {listed(missing)}.")
     return estimate

@@ -61,7 +61,13 @@ def _lanczos(
         if count in (report, limit):
             report += 2 + count // 5
             values, vectors = eigh_tridiagonal(diagonal[:count], couplings[: count - 1], check_finite=False)
-            yield values[::-1], vectors[:, ::-1], norm * np.abs(vectors[-1, ::-1]), known[first:], count == limit
+            yield (
+                values[::-1],
+                vectors[:, ::-1],
+                norm * np.abs(vectors[-1, ::-1]),
+                known[first:],
+                count == limit,
+            )
         if count < limit:
             if norm < 1e-14:  # an invariant subspace: carry on in a new direction
                 vector = np.random.default_rng(count).normal(size=matrix.size)
@@ -87,7 +93,9 @@ def leading_eigenpairs(
     raise AssertionError("the last iteration always returns")
 
 
-def shifted_solves(matrix: ChebyshevGram, values: np.ndarray, vectors: np.ndarray, right: np.ndarray) -> np.ndarray:
+def shifted_solves(
+    matrix: ChebyshevGram, values: np.ndarray, vectors: np.ndarray, right: np.ndarray
+) -> np.ndarray:
     """Rows z_i with (values[i] − M) z_i = right, outside the span of the eigenvectors `vectors`.
 
     One Krylov space serves every shift. Only gaps between a kept and a dropped eigenvalue enter,

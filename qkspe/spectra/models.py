@@ -44,7 +44,9 @@ class Model:
         if self.ground_energy is None:
             note += " The paper gives no ground energy, so it is placed at x = 0.1."
         source = {"method": "model", "model": True, "name": self.name, "p0": p0, "alpha": alpha}
-        return Spectrum(ground + spacing * index, model_weights(40, p0, alpha), self.one_norm, self.shift, source, (note,))
+        return Spectrum(
+            ground + spacing * index, model_weights(40, p0, alpha), self.one_norm, self.shift, source, (note,)
+        )
 
 
 MODELS = {

@@ -23,7 +23,9 @@ def _analyze(method: str, data: Moments, settings: Settings, error: float) -> Es
     if settings.decay or data.design.get("decay"):
         if method.startswith("spe"):
             raise QkspeError("decay voids SPE's guarantee. Use --method qksd or mle on these moments.")
-        estimate = estimate_decaying(data.subset(data.degrees <= (settings.degree or data.degree)), method=method, target=target)
+        estimate = estimate_decaying(
+            data.subset(data.degrees <= (settings.degree or data.degree)), method=method, target=target
+        )
     elif method == "qksd":
         step = settings.step if isinstance(settings.step, int) else None
         estimate = analyze_qksd(data, step=step, keep=settings.keep, threshold=settings.threshold, **goal)
@@ -38,7 +40,9 @@ def _unfinished(folder: Path) -> Moments:
         raise QkspeError(f"{folder} holds a device run that is not finished. Run qkspe collect {folder}.")
     rounds = [Moments.load(path) for path in sorted(folder.glob("rounds/*.json"))]
     if not rounds:
-        raise QkspeError(f"{folder} holds no run. Give a folder written by qkspe run --out, or a file of moments.")
+        raise QkspeError(
+            f"{folder} holds no run. Give a folder written by qkspe run --out, or a file of moments."
+        )
     return reduce(Moments.merged, [each for each in rounds if each.one_norm == rounds[0].one_norm])
 
 
@@ -60,7 +64,10 @@ def analyze(source: Any, **options: Any) -> Result:
         backend={"name": "stored", "qubits": None},
         estimates=outcome.estimates,
         warnings=(*outcome.warnings, *warnings_for(outcome.estimates, None)),
-        approximations=("The intervals leave out any error in the encoding or the spectrum behind these moments.", NO_OVERLAP),
+        approximations=(
+            "The intervals leave out any error in the encoding or the spectrum behind these moments.",
+            NO_OVERLAP,
+        ),
         target=settings.target,
         chosen=outcome.chosen,
     )
@@ -69,7 +76,11 @@ def analyze(source: Any, **options: Any) -> Result:
 def _again(saved: Result, options: Mapping[str, Any]) -> Result:
     """Each method on its own moments, or else on the fullest set. The run's options are the defaults."""
     given = {name: value for name, value in options.items() if value is not None}
-    earlier = {name: value for name, value in saved.options.items() if name == "overlap" or not {"keep", "threshold"} & given.keys()}
+    earlier = {
+        name: value
+        for name, value in saved.options.items()
+        if name == "overlap" or not {"keep", "threshold"} & given.keys()
+    }
     settings = Settings.of({"target": saved.target, "method": list(saved.estimates), **earlier, **given})
     refuse_unused(settings, ("one_norm", "shift"), "a saved run")
     sets = {name: each.moments for name, each in saved.estimates.items() if each.moments is not None}
@@ -77,7 +88,11 @@ def _again(saved: Result, options: Mapping[str, Any]) -> Result:
 
     def attempt(method: str) -> Estimate:
         data = sets.get(method) or sets.get("qksd") or max(sets.values(), key=lambda each: len(each.degrees))
-        own = replace(settings, decay=settings.decay or noisy, overlap=given.get("overlap") if "spe" in data.design else settings.overlap)
+        own = replace(
+            settings,
+            decay=settings.decay or noisy,
+            overlap=given.get("overlap") if "spe" in data.design else settings.overlap,
+        )
         estimate = _analyze(method, data, own, saved.encoding["error"])
         if method not in saved.estimates:
             return estimate
@@ -87,4 +102,6 @@ def _again(saved: Result, options: Mapping[str, Any]) -> Result:
     outcome = methods.each_method(settings.methods, attempt)
     standing = [text for text in saved.warnings if text not in warnings_for(saved.estimates, saved.reference)]
     warnings = (*standing, *outcome.warnings, *warnings_for(outcome.estimates, saved.reference))
-    return replace(saved, estimates=outcome.estimates, warnings=warnings, target=settings.target, chosen=outcome.chosen)
+    return replace(
+        saved, estimates=outcome.estimates, warnings=warnings, target=settings.target, chosen=outcome.chosen
+    )

@@ -38,11 +38,17 @@ class Allowance:
 
 
 def _forecast(walk: CompiledWalk, rounds: list[tuple[np.ndarray, np.ndarray]], shots: int) -> Allowance:
-    jobs = [job for degrees, counts in rounds for job in pack(walk, *with_calibration(degrees[counts > 0], counts[counts > 0]))]
+    jobs = [
+        job
+        for degrees, counts in rounds
+        for job in pack(walk, *with_calibration(degrees[counts > 0], counts[counts > 0]))
+    ]
     degree = int(rounds[-1][0][-1])
     # Uneven shots can split a round into a job or two more than this even forecast has.
     seconds = sum(job.seconds(walk) for job in jobs) + 4
-    return Allowance(degree, shots, len(jobs) + 1, int(walk.cost(degree).two_qubit_gates), seconds, walk.signal(degree))
+    return Allowance(
+        degree, shots, len(jobs) + 1, int(walk.cost(degree).two_qubit_gates), seconds, walk.signal(degree)
+    )
 
 
 def _allowance(method: str, walk: CompiledWalk, one_norm: float, settings: Settings, shots: int) -> Allowance:
@@ -56,11 +62,16 @@ def _allowance(method: str, walk: CompiledWalk, one_norm: float, settings: Setti
     else:
         cap = settings.degree or int(np.clip(_ENOUGH_DEPTH * one_norm / settings.target, 41, _MOST_DEGREE))
         if cap < 7 or shots < 100 * min(cap, decay.LEAST_DEGREE):
-            raise QkspeError("a device run needs a degree of 7 and 1,500 shots at least. Raise --degree and --shots.")
+            raise QkspeError(
+                "a device run needs a degree of 7 and 1,500 shots at least. Raise --degree and --shots."
+            )
         cap = min(cap, shots // 100)
         degree = decay.supported_degree(0.0 if settings.force and settings.degree else walk.step.loss, cap)
         pilot = int(decay.PILOT_SHARE * shots)
-        rounds = [(k, apportion(np.ones(len(k)), n)) for k, n in ((decay.pilot_degrees(degree), pilot), (np.arange(1, degree + 1), shots - pilot))]
+        rounds = [
+            (k, apportion(np.ones(len(k)), n))
+            for k, n in ((decay.pilot_degrees(degree), pilot), (np.arange(1, degree + 1), shots - pilot))
+        ]
     if walk.signal(degree) < HOPELESS_SIGNAL and not settings.force:
         raise QkspeError(
             f"{method} needs degree {degree:,}, or {walk.cost(degree).two_qubit_gates:,.0f} two-qubit gates, which leaves "
@@ -69,10 +80,13 @@ def _allowance(method: str, walk: CompiledWalk, one_norm: float, settings: Setti
     return _forecast(walk, rounds, shots)
 
 
-def plan_device(walk: CompiledWalk, one_norm: float, settings: Settings) -> tuple[dict[str, Allowance], list[str]]:
+def plan_device(
+    walk: CompiledWalk, one_norm: float, settings: Settings
+) -> tuple[dict[str, Allowance], list[str]]:
     """The methods that can run, within any cap on QPU time, and why the others were left out."""
     methods = tuple(dict.fromkeys("mle" if method == "auto" else method for method in settings.methods))
-    shots, notes = settings.shots or DEFAULT_SHOTS, []
+    shots = settings.shots or DEFAULT_SHOTS
+    notes: list[str] = []
     while True:
         allowed, failures = {}, {}
         for method in methods:
@@ -81,7 +95,9 @@ def plan_device(walk: CompiledWalk, one_norm: float, settings: Settings) -> tupl
             except QkspeError as error:
                 failures[method] = error
         if notes and not allowed:
-            raise QkspeError(f"no useful run fits in {settings.max_qpu_seconds:g} s of QPU time. Raise --max-qpu-seconds.")
+            raise QkspeError(
+                f"no useful run fits in {settings.max_qpu_seconds:g} s of QPU time. Raise --max-qpu-seconds."
+            )
         if not allowed or (failures and settings.method is not None):
             raise next(iter(failures.values()))
         if sum(each.qpu_seconds for each in allowed.values()) <= 0.9 * (settings.max_qpu_seconds or np.inf):

@@ -51,7 +51,17 @@ def _locked(folder: Path) -> Iterator[None]:
 
 def start(system: System, settings: Settings, *, wait: bool, confirm: Confirm | None = None) -> Result:
     """Plan, ask, record the request, and go as far as the jobs allow."""
-    unused = (*SPECTRUM_OPTIONS, "noise", "sampler", "aer_options", "mode", "keep", "threshold", "step", "allocation")
+    unused = (
+        *SPECTRUM_OPTIONS,
+        "noise",
+        "sampler",
+        "aer_options",
+        "mode",
+        "keep",
+        "threshold",
+        "step",
+        "allocation",
+    )
     refuse_unused(settings, unused, "a device run")
     mitigation = settings.mitigations(real=is_real(settings.backend))
     encoding = encoding_for(system, settings)
@@ -63,7 +73,9 @@ def start(system: System, settings: Settings, *, wait: bool, confirm: Confirm | 
         progress.say(f"  {method}: {allowance}.")
     if service.paid and not settings.yes and not (confirm and confirm()):
         seconds = sum(each.qpu_seconds for each in allowed.values())
-        raise QkspeError(f"nothing was submitted. Add --yes to spend about {seconds:,.0f} s of QPU time on {service.name}.")
+        raise QkspeError(
+            f"nothing was submitted. Add --yes to spend about {seconds:,.0f} s of QPU time on {service.name}."
+        )
     with tempfile.TemporaryDirectory() as scratch:
         # Paid shots always get a folder that lasts.
         folder = Path(settings.out or (time.strftime("qkspe-run-%Y%m%d-%H%M%S") if service.paid else scratch))
@@ -79,13 +91,17 @@ def start(system: System, settings: Settings, *, wait: bool, confirm: Confirm | 
             }
             write_record(folder / "request.json", "request", request)
             if service.paid:
-                progress.say(f"The run is kept in {folder}. If it is interrupted, continue with: qkspe collect {folder}")
+                progress.say(
+                    f"The run is kept in {folder}. If it is interrupted, continue with: qkspe collect {folder}"
+                )
             return _DeviceRun(folder, service, wait=wait).advance()
 
 
 def resume(folder: Path, *, wait: bool, retry_failed: bool, backend: Any = None) -> Result:
     if not (folder / "request.json").is_file():
-        raise QkspeError(f"{folder} holds no submitted run. Start one with qkspe submit SYSTEM --out {folder}.")
+        raise QkspeError(
+            f"{folder} holds no submitted run. Start one with qkspe submit SYSTEM --out {folder}."
+        )
     with _locked(folder):
         if (folder / "run.json").exists() and not retry_failed:
             return Result.load_folder(folder)
@@ -97,12 +113,25 @@ class _DeviceRun:
         self.folder, self.retry_failed = folder, retry_failed
         request = read_record(folder / "request.json", "request")
         with reading(folder / "request.json"):
-            self.settings, self.notes, name = Settings.of(request["settings"]), list(request["notes"]), request["backend"]
+            self.settings, self.notes, name = (
+                Settings.of(request["settings"]),
+                list(request["notes"]),
+                request["backend"],
+            )
             self.plan = {method: Allowance(**record) for method, record in request["plan"].items()}
-        self.encoding, self.mitigation = Encoding.load(folder / "encoding.json"), self.settings.mitigations(real=False)
+        self.encoding, self.mitigation = (
+            Encoding.load(folder / "encoding.json"),
+            self.settings.mitigations(real=False),
+        )
         if backend is None and ":" not in name:
-            raise QkspeError(f"this run used the Python object {name}. Pass it again: qkspe.collect(folder, backend=...).")
-        self.service = backend if isinstance(backend, Service) else connect(backend or name, 1, self.mitigation, self.settings.seed)
+            raise QkspeError(
+                f"this run used the Python object {name}. Pass it again: qkspe.collect(folder, backend=...)."
+            )
+        self.service = (
+            backend
+            if isinstance(backend, Service)
+            else connect(backend or name, 1, self.mitigation, self.settings.seed)
+        )
         self.journal = Journal(folder, self.service, limit=self.settings.max_qpu_seconds, wait=wait)
         self.walks = cache(self._walk)
 
@@ -116,12 +145,16 @@ class _DeviceRun:
 
     def _estimate(self, method: str) -> Estimate:
         allowance, error = self.plan[method], self.encoding.error
-        backend = DeviceBackend(self.journal, method, self.walks, "readout" in self.mitigation, self.retry_failed)
+        backend = DeviceBackend(
+            self.journal, method, self.walks, "readout" in self.mitigation, self.retry_failed
+        )
         if method.startswith("spe"):
             settings = replace(self.settings, degree=allowance.degree, shots=allowance.shots)
             estimate = _without_guarantee(methods.estimate(method, backend, settings, error), backend)
         else:
-            moments = decay.measure_decaying(backend, method=method, degree=allowance.degree, shots=allowance.shots)
+            moments = decay.measure_decaying(
+                backend, method=method, degree=allowance.degree, shots=allowance.shots
+            )
             target = methods.statistical_target(self.settings, error)
             analyze = analyze_qksd if method == "qksd" else analyze_mle
             raw = analyze(backend.moments(backend.jobs, mitigated=False), target=target)
@@ -131,7 +164,12 @@ class _DeviceRun:
                 estimate = _without_guarantee(analyze(moments, target=target), backend)
             estimate = replace(estimate, details={**estimate.details, "raw_energy": raw.energy})
             estimate = methods.with_encoding_error(estimate, error, self.settings.target)
-        jobs = [job for name, jobs in self.journal.rounds.items() if name.rpartition("-")[0] == method for job in jobs]
+        jobs = [
+            job
+            for name, jobs in self.journal.rounds.items()
+            if name.rpartition("-")[0] == method
+            for job in jobs
+        ]
         return replace(estimate, shots=sum(sum(counts.values()) for job in jobs for counts in job.counts))
 
     def advance(self) -> Result:
@@ -165,14 +203,19 @@ class _DeviceRun:
             },
             estimates=estimates,
             warnings=(*self.notes, *lost, *warnings_for(estimates, reference)),
-            approximations=(f"The circuits ran on {noise}, with mitigation: {', '.join(self.mitigation)}.", *approximations_of(summary)),
+            approximations=(
+                f"The circuits ran on {noise}, with mitigation: {', '.join(self.mitigation)}.",
+                *approximations_of(summary),
+            ),
             reference=reference,
             target=self.settings.target,
             seed=self.settings.seed,
             pending=pending,
         )
         if pending:
-            (self.folder / "run.json").unlink(missing_ok=True)  # an earlier result is outdated by retried jobs
+            (self.folder / "run.json").unlink(
+                missing_ok=True
+            )  # an earlier result is outdated by retried jobs
         else:
             result.save_folder(self.folder)
         return result

@@ -33,22 +33,42 @@ def statistical_target(settings: Settings, error: float) -> float:
     return settings.target - error if error < 0.9 * settings.target else settings.target
 
 
-def estimate(method: str, backend: Backend, settings: Settings, error: float, truth: Spectrum | None = None) -> Estimate:
+def estimate(
+    method: str, backend: Backend, settings: Settings, error: float, truth: Spectrum | None = None
+) -> Estimate:
     """One method's estimate, with the encoding's `error` in its interval. `truth` selects the paper's mode."""
-    goal: dict[str, Any] = {"target": statistical_target(settings, error), "degree": settings.degree, "shots": settings.shots}
+    goal: dict[str, Any] = {
+        "target": statistical_target(settings, error),
+        "degree": settings.degree,
+        "shots": settings.shots,
+    }
     random = streams(settings.seed, method)[1]
     if method == "qksd":
         goal |= {"keep": settings.keep, "threshold": settings.threshold}
         step = settings.step or 1
         if truth is None:
-            result = run_qksd(backend, step=step, overlap=settings.overlap, allocation=settings.allocation or "optimal", **goal)
+            result = run_qksd(
+                backend,
+                step=step,
+                overlap=settings.overlap,
+                allocation=settings.allocation or "optimal",
+                **goal,
+            )
         else:
-            step = optimal_step(truth.one_norm, (truth.ground_energy - truth.shift) / truth.one_norm) if step == "auto" else step
-            result = run_paper_qksd(backend, truth, step=int(step), allocation=settings.allocation or "paper", **goal)
+            step = (
+                optimal_step(truth.one_norm, (truth.ground_energy - truth.shift) / truth.one_norm)
+                if step == "auto"
+                else step
+            )
+            result = run_paper_qksd(
+                backend, truth, step=int(step), allocation=settings.allocation or "paper", **goal
+            )
     elif method == "mle":
         result = run_mle(backend, overlap=settings.overlap, seed=random, **goal)
     else:
-        shift = "none" if method == "spe-unshifted" else settings.spe_shift or ("paper" if truth else "minimal")
+        shift = (
+            "none" if method == "spe-unshifted" else settings.spe_shift or ("paper" if truth else "minimal")
+        )
         goal |= {"overlap": settings.overlap, "true_overlap": truth.ground_weight if truth else None}
         result = run_spe(backend, shift=shift, bound=settings.bound, seed=random, **goal)
     return with_encoding_error(result, error, settings.target)
@@ -88,7 +108,9 @@ def each_method(methods: tuple[str, ...], attempt: Callable[[str], Estimate]) ->
         if method != "auto":
             once(method)
         elif (winner := next(filter(once, AUTO_ORDER), None)) or outcome.estimates:
-            outcome.chosen = winner or min(outcome.estimates, key=lambda name: outcome.estimates[name].uncertainty)
+            outcome.chosen = winner or min(
+                outcome.estimates, key=lambda name: outcome.estimates[name].uncertainty
+            )
     if not outcome.estimates:
         raise QkspeError(" ".join(dict.fromkeys(map(str, failures.values()))))
     outcome.warnings = [f"{method} was left out: {error}" for method, error in failures.items()]

@@ -46,7 +46,7 @@ class Result(Stored):
     def from_dict(cls, record: Mapping[str, Any]) -> Self:
         values = {item.name: record[item.name] for item in fields(cls)}
         values["estimates"] = {name: Estimate.from_dict(each) for name, each in record["estimates"].items()}
-        return cls(**{name: tuple(value) if isinstance(value, list) else value for name, value in values.items()})
+        return cls(**values | {name: tuple(values[name]) for name in ("warnings", "approximations")})
 
     def save_folder(self, folder: PathLike) -> None:
         """`run.json` comes last, so that a folder that has it is complete."""
@@ -67,7 +67,14 @@ class Result(Stored):
 def bare_encoding(data: Spectrum | Moments) -> dict[str, Any]:
     """The `encoding` object for a spectrum or moments, which may not know where their λ and β came from."""
     known = data.source.get("encoding", {}) if isinstance(data, Spectrum) else {}
-    return {"representation": None, "error": 0.0, "error_method": "unknown", **known, "lambda": data.one_norm, "beta": data.shift}
+    return {
+        "representation": None,
+        "error": 0.0,
+        "error_method": "unknown",
+        **known,
+        "lambda": data.one_norm,
+        "beta": data.shift,
+    }
 
 
 def warnings_for(estimates: Mapping[str, Estimate], reference: Mapping[str, Any] | None) -> list[str]:

@@ -94,7 +94,9 @@ class Settings:
         known = [item.name for item in fields(cls)]
         for name in options.keys() - known:
             close = get_close_matches(name, known, 1)
-            raise QkspeError(f"unknown option '{name}'. " + (f"Did you mean '{close[0]}'?" if close else "See the manual."))
+            raise QkspeError(
+                f"unknown option '{name}'. " + (f"Did you mean '{close[0]}'?" if close else "See the manual.")
+            )
         return cls(**{name: value for name, value in options.items() if value is not None})
 
     def __post_init__(self) -> None:
@@ -104,7 +106,9 @@ class Settings:
         for name, least in {**_WHOLE, **({} if self.step == "auto" else {"step": 1})}.items():
             value = getattr(self, name)
             if value is not None:
-                if not (isinstance(value, Integral | float) and least <= value < 2**62 and value == int(value)):
+                if not (
+                    isinstance(value, Integral | float) and least <= float(value) < 2**62 and value == int(value)
+                ):
                     raise QkspeError(f"{flag(name)} must be a whole number of {least} or more, not {value}.")
                 object.__setattr__(self, name, int(value))
         for name in _POSITIVE:
@@ -118,8 +122,14 @@ class Settings:
             raise QkspeError("--keep and --threshold both regularize the overlap matrix. Give one of them.")
         if self.active is not None and len(self.active) != 2:
             raise QkspeError("--active takes two numbers: ELECTRONS,ORBITALS.")
-        if isinstance(self.backend, str) and self.backend not in ("auto", "aer", "emulator") and not self.on_device:
-            raise QkspeError(f"unknown backend '{self.backend}'. Choose auto, aer, emulator, ibm:NAME or fake:NAME.")
+        if (
+            isinstance(self.backend, str)
+            and self.backend not in ("auto", "aer", "emulator")
+            and not self.on_device
+        ):
+            raise QkspeError(
+                f"unknown backend '{self.backend}'. Choose auto, aer, emulator, ibm:NAME or fake:NAME."
+            )
         for method in self.methods:
             choices.check_choice("method", method, choices.METHODS)
         for technique in _listed(self.mitigation):
@@ -144,7 +154,11 @@ class Settings:
     def given(self, *names: str) -> list[str]:
         """The flags, among these options, that differ from their defaults."""
         defaults = Settings()
-        return [flag(name) for name in names if getattr(self, name) is not None and getattr(self, name) != getattr(defaults, name)]
+        return [
+            flag(name)
+            for name in names
+            if getattr(self, name) is not None and getattr(self, name) != getattr(defaults, name)
+        ]
 
 
 def _listed(value: str | Sequence[str] | None) -> tuple[str, ...]:

@@ -40,14 +40,23 @@ def _choose(encoding: Encoding, settings: Settings) -> tuple[str, str]:
     from qkspe.backends.aer import check_memory, seconds_per_step
     from qkspe.circuits.build import walk_width
 
-    width, scale = walk_width(encoding, shifted="spe" in settings.methods), encoding.summary().get("lambda_eff") or encoding.one_norm
-    steps = sum(min(_DEPTHS[method] * scale / settings.target, settings.degree or 1e18) / 2 for method in settings.methods)
+    width, scale = (
+        walk_width(encoding, shifted="spe" in settings.methods),
+        encoding.summary().get("lambda_eff") or encoding.one_norm,
+    )
+    steps = sum(
+        min(_DEPTHS[method] * scale / settings.target, settings.degree or 1e18) / 2
+        for method in settings.methods
+    )
     seconds = steps * seconds_per_step(width)
     try:
         check_memory(width, {})
     except QkspeError:
         return "emulator", f"{width} qubits do not fit in memory on Aer"
-    return "aer" if seconds <= AER_SECONDS else "emulator", f"{width} qubits take about {seconds:,.0f} s on Aer"
+    return (
+        "aer" if seconds <= AER_SECONDS else "emulator",
+        f"{width} qubits take about {seconds:,.0f} s on Aer",
+    )
 
 
 def _check_early(space: ActiveSpace, settings: Settings) -> None:
@@ -56,7 +65,9 @@ def _check_early(space: ActiveSpace, settings: Settings) -> None:
         from qkspe.backends.aer import check_memory
 
         if settings.mapping in (None, "jordan-wigner"):
-            check_memory(2 * space.orbitals + space.orbitals.bit_length(), settings.aer_options, at_least=True)
+            check_memory(
+                2 * space.orbitals + space.orbitals.bit_length(), settings.aer_options, at_least=True
+            )
     else:
         choose_solver(space.determinants, settings.solver)
 
@@ -113,15 +124,25 @@ def run_simulated(system: System, settings: Settings) -> Result:
     def attempt(method: str) -> Estimate:
         backend.random = methods.streams(settings.seed, method)[0]
         recorded: Any = methods.Recorder(backend, folder / "rounds" / method) if folder else backend
-        return methods.estimate(method, recorded, settings, summary["error"], spectrum if settings.mode == "paper" else None)
+        return methods.estimate(
+            method, recorded, settings, summary["error"], spectrum if settings.mode == "paper" else None
+        )
 
     outcome = methods.each_method(settings.methods, attempt)
-    reference, caveats = reference_energy(encoding), _caveats(settings, spectrum if name == "emulator" else None)
+    reference, caveats = (
+        reference_energy(encoding),
+        _caveats(settings, spectrum if name == "emulator" else None),
+    )
     approximations = approximations_of(summary)
     if spectrum is not None and name == "emulator":
         source = spectrum.source
-        approximations.insert(0, f"The moments are emulated from a spectrum ({source.get('method', 'given')}); no circuit ran.")
-        reference = reference or {"method": "the model's lowest level" if spectrum.is_model else "the spectrum's lowest level", "energy": spectrum.ground_energy}
+        approximations.insert(
+            0, f"The moments are emulated from a spectrum ({source.get('method', 'given')}); no circuit ran."
+        )
+        reference = reference or {
+            "method": "the model's lowest level" if spectrum.is_model else "the spectrum's lowest level",
+            "energy": spectrum.ground_energy,
+        }
     result = Result(
         system=name_of(system),
         encoding=summary,
@@ -143,7 +164,9 @@ def run_simulated(system: System, settings: Settings) -> Result:
 def _caveats(settings: Settings, spectrum: Spectrum | None) -> list[str]:
     notes = list(spectrum.notes) if spectrum else []
     if settings.mode == "paper":
-        notes.append("Paper's mode: the estimators were given noiseless gradients, the true p₀ and the true energy.")
+        notes.append(
+            "Paper's mode: the estimators were given noiseless gradients, the true p₀ and the true energy."
+        )
     if settings.noise == "none":
         notes.append("Noiseless mode: the estimators were given exact moments, and no shots are counted.")
     return notes
@@ -160,7 +183,9 @@ def fresh_folder(folder: Path) -> Path:
     if folder.is_file():
         raise QkspeError(f"{folder} is a file, and a run needs a folder. Choose another --out.")
     if (folder / "request.json").exists():
-        raise QkspeError(f"{folder} holds a device run. Continue it with 'qkspe collect {folder}', or choose another --out.")
+        raise QkspeError(
+            f"{folder} holds a device run. Continue it with 'qkspe collect {folder}', or choose another --out."
+        )
     if (folder / "run.json").exists() or (folder / "rounds").exists():
         older = folder / f"previous-{len(list(folder.glob('previous-*'))) + 1}"
         older.mkdir()

@@ -25,7 +25,9 @@ def with_calibration(degrees: np.ndarray, shots: np.ndarray) -> tuple[np.ndarray
     each = int(CALIBRATION_SHARE * shots.sum())
     reduced = np.maximum(1, (shots * (1 - 2 * CALIBRATION_SHARE)).astype(np.int64))
     each = min(each, (shots.sum() - reduced.sum()) // 2)
-    return (np.r_[ALL_ONES, ALL_ZEROS, degrees], np.r_[each, each, reduced]) if each >= 50 else (degrees, shots)
+    return (
+        (np.r_[ALL_ONES, ALL_ZEROS, degrees], np.r_[each, each, reduced]) if each >= 50 else (degrees, shots)
+    )
 
 
 @dataclass
@@ -50,13 +52,19 @@ class DeviceBackend:
         self.one_norm, self.shift = self.walk.one_norm, self.walk.shift
 
     def shifted(self, amount: float) -> "DeviceBackend":
-        return DeviceBackend(self.journal, self.label, self.walks, self.readout, self.retry_failed, amount, self.numbers)
+        return DeviceBackend(
+            self.journal, self.label, self.walks, self.readout, self.retry_failed, amount, self.numbers
+        )
 
     def measure(self, degrees: ArrayLike, shots: ArrayLike) -> Moments:
         name = f"{self.label}-{next(iter(self.numbers))}"
         if name not in self.journal.rounds:
             request = clean_request(degrees, shots)
-            self.journal.add(name, pack(self.compiled, *(with_calibration(*request) if self.readout else request)), self.compiled)
+            self.journal.add(
+                name,
+                pack(self.compiled, *(with_calibration(*request) if self.readout else request)),
+                self.compiled,
+            )
         elif self.retry_failed:
             self.journal.replace_lost(name, self.compiled)
         jobs = self.journal.complete(name, self.compiled)
@@ -93,7 +101,9 @@ class DeviceBackend:
         table = self._tables[parity]
         for bit, qubit in enumerate(self.compiled.parts.observed[parity]):
             place = self.compiled.measured.index(qubit)
-            reads_one = [sum(n for outcome, n in c.items() if outcome >> place & 1) / c.total() for c in (zeros, ones)]
+            reads_one = [
+                sum(n for outcome, n in c.items() if outcome >> place & 1) / c.total() for c in (zeros, ones)
+            ]
             if reads_one[1] - reads_one[0] > 0.2:  # else the qubit reads nothing worth inverting
                 confusion = np.column_stack([1 - np.array(reads_one), reads_one])
                 table = (np.linalg.inv(confusion) @ table.reshape(-1, 2, 2**bit)).ravel()

@@ -38,7 +38,9 @@ def connect(backend: Any, qubits: int, mitigation: Collection[str], seed: int) -
         seeded = hasattr(backend.options, "seed_simulator")
         service = LocalService(
             backend.name,
-            lambda each, _: BackendSamplerV2(backend=backend, options={"seed_simulator": each} if seeded else None),
+            lambda each, _: BackendSamplerV2(
+                backend=backend, options={"seed_simulator": each} if seeded else None
+            ),
             seed,
             one_by_one=seeded,
         )
@@ -50,11 +52,15 @@ def connect(backend: Any, qubits: int, mitigation: Collection[str], seed: int) -
         device = getattr(backend, "backend", None)
         device = device() if callable(device) else device
         if is_real(device):
-            raise QkspeError("give the IBM backend itself, not a sampler on it, so that its jobs can be recovered.")
+            raise QkspeError(
+                "give the IBM backend itself, not a sampler on it, so that its jobs can be recovered."
+            )
         service = LocalService(type(backend).__name__, lambda *_: backend, seed, one_by_one=False)
         service.target = getattr(device, "target", None)
     else:
-        raise QkspeError(f"a {type(backend).__name__} is no backend. Give a name, a BackendV2, a SamplerV2 or a NoiseModel.")
+        raise QkspeError(
+            f"a {type(backend).__name__} is no backend. Give a name, a BackendV2, a SamplerV2 or a NoiseModel."
+        )
     return service
 
 
@@ -79,9 +85,13 @@ class _Corner(BackendV2):
     def __init__(self, device: BackendV2, qubits: tuple[int, ...]) -> None:
         super().__init__(name=device.name)
         whole = device.target
-        self._target = Target(num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties)
+        self._target = Target(
+            num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties
+        )
         for name in whole.operation_names:
-            kept = {where: known for where, known in whole[name].items() if where and set(where) <= set(qubits)}
+            kept = {
+                where: known for where, known in whole[name].items() if where and set(where) <= set(qubits)
+            }
             if kept:
                 self._target.add_instruction(whole.operation_from_name(name), kept, name=name)
 

@@ -57,7 +57,12 @@ class LocalService(Service):
     """Runs each job at once. `make_sampler(seed, qubits)` returns a `SamplerV2` for those physical qubits."""
 
     def __init__(
-        self, name: str, make_sampler: Callable[[int, tuple[int, ...]], Any], seed: int, *, one_by_one: bool = True
+        self,
+        name: str,
+        make_sampler: Callable[[int, tuple[int, ...]], Any],
+        seed: int,
+        *,
+        one_by_one: bool = True,
     ) -> None:
         self.name, self._make_sampler, self._seed, self._one_by_one = name, make_sampler, seed, one_by_one
         self._results: dict[str, Status] = {}

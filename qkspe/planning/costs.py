@@ -1,0 +1,56 @@
+"""Gate costs: OpenFermion's fault-tolerant models, and apart from them, the counts of our own circuits."""
+
+import contextlib
+import io
+from collections.abc import Mapping
+from typing import Any
+
+from qkspe.encodings import Encoding
+
+# Bits for the coefficients and for the rotations, as in OpenFermion's FeMoco example.
+_COEFFICIENT_BITS, _ROTATION_BITS = 10, 16
+_WIDEST_INDEX = 16
+
+
+def fault_tolerant_cost(summary: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Toffolis for one walk step, and logical qubits. The sum of squares has the shape of DF, and takes its model."""
+    if not {"orbitals", "rank"} <= summary.keys():
+        return None
+    from openfermion.resource_estimates import df, thc
+
+    n, rank, model = (
+        summary["orbitals"],
+        summary["rank"],
+        "THC" if summary["representation"].startswith("thc") else "DF",
+    )
+    # An error as large as λ asks for one step, which leaves a single qubit of phase estimation's register.
+    sizes = {"M": rank} if model == "THC" else {"L": rank, "Lxi": rank * n}
+    settings = {"n": 2 * n, "lam": 1.0, "dE": 2.0, "chi": _COEFFICIENT_BITS, "beta": _ROTATION_BITS, **sizes}
+    compute = (thc if model == "THC" else df).compute_cost
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):
+            # The model tunes a rotation to the cost of a step, so a first call supplies that cost.
+            toffolis, _, qubits = compute(**settings, stps=compute(**settings, stps=20_000)[0])
+    except (ValueError, SystemExit):  # the models do not cover the very smallest systems
+        return None
+    return {
+        "representation": summary["representation"],
+        "model": model,
+        "toffolis_per_step": toffolis,
+        "logical_qubits": qubits - 1,
+    }
+
+
+def circuit_cost(encoding: Encoding) -> dict[str, int] | None:
+    """None where the circuit is too large to count in a moment."""
+    from qkspe.circuits import PortableWalk, build_walk
+    from qkspe.circuits.build import walk_width
+
+    summary = encoding.summary()
+    orbitals = summary.get("orbitals", 0)
+    if (encoding.representation == "pauli" and orbitals > 6) or walk_width(
+        encoding
+    ) - 2 * orbitals > _WIDEST_INDEX:
+        return None
+    counts = PortableWalk(build_walk(encoding)).counts(2)
+    return {name: counts[name] for name in ("qubits", "two_qubit_gates_per_step")}

@@ -1,0 +1,45 @@
+"""What a report is made of: figures, tables and claims, as data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Series:
+    """Points with a y of None are left out. `look` is "line", "curve" (no markers) or "points"."""
+
+    name: str
+    x: Sequence[float]
+    y: Sequence[float | None]
+    look: str = "line"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`log` names the logarithmic axes."""
+
+    title: str
+    x: str
+    y: str
+    series: Sequence[Series]
+    log: str = "y"
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A figure, if it has panels, and else a table."""
+
+    name: str
+    title: str
+    comment: str
+    panels: Sequence[Panel] = ()
+    columns: Sequence[str] = ()
+    rows: Sequence[Sequence[Any]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Claim:
+    claim: str
+    verdict: str
+    evidence: str

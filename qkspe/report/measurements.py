@@ -1,0 +1,148 @@
+"""The report's computations, as independent seeded tasks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qkspe.backends.emulator import Emulator
+from qkspe.core.cache import digest
+from qkspe.core.spectrum import Spectrum
+from qkspe.estimators import Study, acdf
+from qkspe.estimators.spe import sampled_terms
+from qkspe.planning import budgets
+from qkspe.planning.parallel import Pool
+from qkspe.report.subjects import Subject
+
+TARGET = 1e-3
+STEPS = (1, 10, 20)
+
+
+@dataclass(frozen=True)
+class Effort:
+    quick: bool
+    seed: int
+    pool: Pool
+    folder: Path
+
+    @property
+    def trials(self) -> int:
+        return 20 if self.quick else 100
+
+    def degrees(self, spectrum: Spectrum) -> list[int]:
+        """The paper prints no degrees. These reach 0.5 λ_eff/(1 mHa), about a twentieth of its SPE's."""
+        top = 0.5 * budgets.depth_scale(spectrum) / TARGET
+        return np.maximum(np.geomspace(top / 16, top, 3 if self.quick else 7), 45).astype(int).tolist()
+
+    def run(self, title: str, calls: Mapping[Any, partial[Any]]) -> dict[Any, Any]:
+        def key(call: partial[Any]) -> str:
+            parts = [
+                (a.energies.tobytes(), a.weights.tobytes(), a.one_norm, a.shift)
+                if isinstance(a, Spectrum)
+                else a
+                for a in call.args
+            ]
+            return digest(call.func.__name__, *parts)
+
+        results = self.pool.run({key(call): call for call in calls.values()}, title, self.folder)
+        return {name: results[key(call)] for name, call in calls.items()}
+
+
+def noiseless_error(spectrum: Spectrum, degree: int, step: int) -> float:
+    """With the paper's threshold of 1e-8."""
+    return abs(float(Study(spectrum, degree, keep=None, step=step).bias))
+
+
+def regularized(spectrum: Spectrum, degree: int, keep: int, step: int) -> dict[str, Any]:
+    study = Study(spectrum, degree, keep=keep, step=step)
+    gradient = spectrum.one_norm * np.abs(study.root.gradient[study.degrees])
+    return {
+        "eigenvalue": float(study.krylov.eigenvalues[-1]),
+        "bias": abs(float(study.bias)),
+        "l1": float(gradient.sum()),
+        "linf": float(gradient.max()),
+    }
+
+
+def degree_needed(spectrum: Spectrum) -> int:
+    """The lowest degree, within 3%, at which the noiseless error falls under the target."""
+    low, high = 3, 6
+    while noiseless_error(spectrum, high, 1) > TARGET and high < 10**6:
+        low, high = high, int(1.5 * high)
+    while high > 1.03 * low + 2:
+        middle = (low + high) // 2
+        low, high = (middle, high) if noiseless_error(spectrum, middle, 1) > TARGET else (low, middle)
+    return high
+
+
+def paper_spe_curve(spectrum: Spectrum, target: float, seed: int) -> tuple[Any, np.ndarray, np.ndarray]:
+    """The design, and the ACDF on its grid, with the paper's M = 2F²/η² and its Gaussian noise."""
+    design, random = budgets.paper_spe_design(spectrum, target, "tight"), np.random.default_rng(seed)
+    amplitudes = design.step.amplitudes
+    shots = random.multinomial(
+        int(budgets.spe_budget(spectrum, target, "tight")["paper_shots"]), amplitudes / amplitudes.sum()
+    )
+    data = Emulator(spectrum.shifted(spectrum.one_norm), noise="gaussian", seed=random).measure(
+        design.step.degrees, shots
+    )
+    return design, *acdf.evaluate(design.step, data.degrees, sampled_terms(data, design.step))
+
+
+def paper_spe_errors(spectrum: Spectrum, target: float, trials: int, seed: int) -> list[float]:
+    errors = []
+    for trial in range(trials):
+        design, angles, curve = paper_spe_curve(spectrum, target, seed + trial)
+        x = np.cos(acdf.search(design.step, angles, curve, design.level, design.least)).mean()
+        errors.append(abs(float(spectrum.shift + spectrum.one_norm * (1 + 2 * x) - spectrum.ground_energy)))
+    return errors
+
+
+class Grid:
+    """QKSD under noise for every molecule, regularization, step and degree."""
+
+    def __init__(self, subjects: Mapping[str, Subject], effort: Effort) -> None:
+        self.subjects = subjects
+        self.degrees = {key: effort.degrees(subject.spectrum) for key, subject in subjects.items()}
+        cases = {
+            (key, keep, step, degree): (subjects[key].spectrum, degree, keep, step)
+            for key in subjects
+            for keep in (1, 2, 3)
+            for step in STEPS
+            for degree in self.degrees[key]
+        }
+        self._cells = effort.run(
+            "Overlap spectra", {name: partial(regularized, *case) for name, case in cases.items()}
+        )
+        searches = {
+            name: partial(budgets.qksd_budget, *case, TARGET, effort.trials, effort.seed)
+            for name, case in cases.items()
+        }
+        for name, budget in effort.run("QKSD budgets", searches).items():
+            self._cells[name] = budget | self._cells[name]
+
+    def column(self, key: str, keep: int, step: int, quantity: str) -> list[Any]:
+        """By degree."""
+        return [self._cells[key, keep, step, degree][quantity] for degree in self.degrees[key]]
+
+    def matched_target(self, key: str, keep: int) -> float:
+        """As in the paper, SPE aims at 1 mHa, or at QKSD's RMSE at the largest degree if that is higher."""
+        return max(TARGET, self.column(key, keep, 1, "rmse")[-1] or TARGET)
+
+
+def beyond(subjects: Mapping[str, Subject], effort: Effort) -> dict[tuple[str, str, str], dict[str, Any]]:
+    """Emulated runs by molecule, encoding and method. The sum of squares takes the same levels."""
+    calls = {}
+    for key, subject in subjects.items():
+        spectra = {"as above": subject.spectrum}
+        if squares := subject.norms.get("sos"):
+            spectra["sos"] = replace(subject.scaled(squares["lambda"], squares["beta"]), source={})
+        for name, spectrum in spectra.items():
+            for method in ("qksd", "spe", "spe-unshifted", "mle"):
+                count = (2 if method == "qksd" else 5) * (1 if effort.quick else 8)
+                calls[key, name, method] = partial(
+                    budgets.rehearse, spectrum, method, {}, 0.0, range(effort.seed, effort.seed + count)
+                )
+    return effort.run("Runs from measured moments", calls)

@@ -1,0 +1,105 @@
+"""The paper's SPE figures."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+from scipy.special import erf
+
+from qkspe.estimators.acdf import fourier_sums
+from qkspe.estimators.heaviside import BOUNDS, heaviside_coefficients
+from qkspe.planning import budgets
+from qkspe.report.content import Exhibit, Panel, Series
+from qkspe.report.measurements import Effort, paper_spe_curve, paper_spe_errors
+from qkspe.report.subjects import Subject
+
+
+def true_truncation_error(beta: float, order: int) -> float:
+    """max |erf(√(2β) sin x) − Q(sin x)| on a fine grid."""
+    angles, sums = fourier_sums(
+        2 * np.arange(order + 1) + 1, 4 * heaviside_coefficients(beta, order), 0.01 / order
+    )
+    return float(np.abs(erf(np.sqrt(2 * beta) * np.sin(angles)) + sums.imag).max())
+
+
+def bounds() -> Exhibit:
+    beta, orders = 4000.0, list(range(20, 341, 20))
+    functions = {
+        "Wan, Berta and Campbell": BOUNDS["wan"],
+        "the paper's": BOUNDS["tight"],
+        "true error": true_truncation_error,
+    }
+    series = [
+        Series(name, orders, [function(beta, order) for order in orders])
+        for name, function in functions.items()
+    ]
+    comment = (
+        "Wan's bound is drawn with the exponent (K+1)²/2t. With (K+1)²/t it would fall under the true error."
+    )
+    return Exhibit(
+        "figure-02",
+        "Figure 2. Truncation bounds",
+        comment,
+        [Panel("β = 4000", "order K", "error of Q (no unit)", series)],
+    )
+
+
+def distribution(subject: Subject, effort: Effort) -> Exhibit:
+    spectrum = subject.spectrum
+    design, angles, curve = paper_spe_curve(spectrum, 2 * spectrum.one_norm * 5e-5, effort.seed)
+    offsets = 1e3 * (spectrum.shift + spectrum.one_norm * (1 + 2 * np.cos(angles)) - spectrum.ground_energy)
+    near = np.abs(offsets - 15) < 45
+    exact = [
+        float(spectrum.weights[1e3 * (spectrum.energies - spectrum.ground_energy) <= x].sum())
+        for x in offsets[near]
+    ]
+    series = [
+        Series("exact CDF", offsets[near].tolist(), exact, "curve"),
+        Series("noisy ACDF", offsets[near].tolist(), curve[near].tolist(), "curve"),
+    ]
+    comment = f"δ = 5e-5, degree {design.step.degree:,}, M = 2F²/η². It is drawn against energy, not against −arccos x."
+    return Exhibit(
+        "figure-03",
+        "Figure 3. The ACDF",
+        comment,
+        [Panel(subject.name, "energy above the ground state (mHa)", "weight", series, "")],
+    )
+
+
+def accuracy(subjects: Mapping[str, Subject], effort: Effort) -> Exhibit:
+    targets, trials = [1e-2, 3e-3, 1e-3] + [3e-4] * (not effort.quick), 3 if effort.quick else 15
+    calls = {
+        (key, t): partial(paper_spe_errors, each.spectrum, t, trials, effort.seed)
+        for key, each in subjects.items()
+        for t in targets
+    }
+    errors, panels = effort.run("SPE errors", calls), []
+    for key, subject in subjects.items():
+        variants = {
+            "Wan's bound": ("wan", False),
+            "tighter bound": ("tight", False),
+            "with error propagation": ("tight", True),
+        }
+        series = [
+            Series(
+                name,
+                [
+                    budgets.paper_spe_design(subject.spectrum, t, bound, amplified=amplified).step.degree
+                    for t in targets
+                ],
+                targets,
+            )
+            for name, (bound, amplified) in variants.items()
+        ]
+        achieved = [float(np.median(errors[key, t])) for t in targets]
+        panels.append(
+            Panel(
+                subject.name,
+                "degree",
+                "energy error (Ha)",
+                [*series, Series("achieved (median)", series[1].x, achieved, "points")],
+                "xy",
+            )
+        )
+    comment = "At 2λ, with η = p₀/2 and the paper's M. Error propagation saves little, as the paper finds."
+    return Exhibit("figure-04", "Figure 4. SPE's guarantee and its real error", comment, panels)

@@ -1,0 +1,92 @@
+"""The spectrum that stands for each of the paper's molecules, and where it comes from."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from qkspe.chemistry import ActiveSpace
+from qkspe.core.errors import QkspeError
+from qkspe.core.spectrum import Spectrum
+from qkspe.core.text import PathLike
+from qkspe.report import paper
+from qkspe.spectra.models import MODELS, bundled_spectrum, model_weights
+from qkspe.workflow.stages import compare_encodings, encode, load, spectrum
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`origin` describes the spectrum. `norms` are encoding summaries, which come from `norms_origin`."""
+
+    key: str
+    spectrum: Spectrum
+    origin: str
+    norms: Mapping[str, Mapping[str, Any]]
+    norms_origin: str
+
+    @property
+    def name(self) -> str:
+        kind = "model" if self.spectrum.source.get("method") == "model" else "model weights"
+        return paper.NAMES[self.key] + f" ({kind})" * self.spectrum.is_model
+
+    def scaled(self, one_norm: float, shift: float) -> Spectrum:
+        """The same levels in another encoding. Its range is stretched if they would not fit."""
+        reach = abs(self.spectrum.energies - shift).max()
+        return replace(self.spectrum, one_norm=max(one_norm, reach), shift=shift)
+
+    def populated(self, p0: float, alpha: float) -> "Subject":
+        """With the paper's model weights on the lowest forty levels."""
+        energies = self.spectrum.energies[:40]
+        source = {**self.spectrum.source, "model": True}
+        weights = model_weights(len(energies), p0, alpha)
+        return replace(
+            self, spectrum=replace(self.spectrum, energies=energies, weights=weights, source=source)
+        )
+
+
+def _by_name(summaries: Any) -> dict[str, Mapping[str, Any]]:
+    return {summary["representation"]: summary for summary in summaries}
+
+
+def _default(key: str) -> Subject:
+    if key == "naphthalene":
+        encodings = [encode(key, representation=name) for name in ("thc-bliss", "sos")]
+        norms = _by_name(each.summary() for each in encodings)
+        return Subject(
+            key,
+            spectrum(encodings[0]),
+            "our own spectrum (Lanczos; our geometry, STO-3G)",
+            norms,
+            "our own integrals",
+        )
+    if key == "fe2s2":
+        norms = _by_name(json.loads((files("qkspe") / "data" / "fe2s2-norms.json").read_text())["encodings"])
+        origin = "our own spectrum (DMRG on the same integrals), with model weights"
+        return Subject(
+            key, bundled_spectrum("fe2s2-dmrg"), origin, norms, "the same integrals (bundled result)"
+        )
+    return Subject(key, MODELS[f"{key}-model"].spectrum(), "a model", {}, "")
+
+
+def _given(key: str, path: PathLike) -> Subject:
+    name, scale = Path(path).name, {}
+    if name.lower().endswith((".csv", ".tsv")):  # a CSV holds no λ and β, so it takes the paper's
+        column = paper.MOLECULES.index(key)
+        scale = {"one_norm": paper.QUANTITIES["λ"][column], "shift": paper.QUANTITIES["β"][column]}
+    system = load(path, **scale)
+    norms = {}
+    if isinstance(system, ActiveSpace):
+        rank = min(5 * system.orbitals, system.orbitals * (system.orbitals + 1) // 2)
+        norms = _by_name(each.summary() for each in compare_encodings(system, rank=rank))
+    return Subject(key, spectrum(system), f"your file {name}", norms, f"your file {name}")
+
+
+def subjects(inputs: Mapping[str, PathLike]) -> dict[str, Subject]:
+    for key in inputs.keys() - set(paper.MOLECULES):
+        raise QkspeError(f"unknown molecule '{key}'. Choose one of: {', '.join(paper.MOLECULES)}.")
+    given = {
+        key: _given(key, path) for key, path in inputs.items()
+    }  # first, so that a bad file costs no time
+    return {key: given.get(key) or _default(key) for key in paper.MOLECULES}

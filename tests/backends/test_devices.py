@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from qiskit import transpile
+from qiskit.primitives import StatevectorSampler
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Statevector
+from qiskit.transpiler import CouplingMap
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+
+import qkspe
+from qkspe.backends.device.compile import compile_walk
+from qkspe.backends.device.jobs import MAX_EXECUTIONS, pack
+from qkspe.circuits import build_walk
+from tests.support import H2_FCI, holds
+
+
+def fake(name):
+    return getattr(pytest.importorskip("qiskit_ibm_runtime.fake_provider"), name)()
+
+
+@pytest.fixture(scope="module")
+def two_qubits():
+    return compile_walk(build_walk(qkspe.encode("h2", mapping="tapered")), None)
+
+
+@pytest.mark.parametrize(
+    ("device", "options"),
+    [("FakeTorino", {"mapping": "tapered"}), ("FakeSherbrooke", {"mapping": "parity"}), ("FakeTorino", {"representation": "thc"})],
+)
+def test_circuits_fit_the_target_and_grow_linearly(device, options):
+    target = fake(device).target
+    compiled = compile_walk(build_walk(qkspe.encode("h2", **options)), target)
+    circuits = [compiled.circuit(k) for k in (1, 3, 5, 9)]
+    for item in circuits[1].data:
+        qubits = tuple(circuits[1].find_bit(qubit).index for qubit in item.qubits)
+        assert item.name == "barrier" or target.instruction_supported(item.name, qubits)
+    counts = np.array([circuit.num_nonlocal_gates() for circuit in circuits])
+    assert compiled.step.two_qubit_gates > 0
+    assert (counts - counts[0]).tolist() == [steps * compiled.step.two_qubit_gates for steps in (0, 1, 2, 4)]
+
+
+def test_a_later_transpiler_cannot_merge_the_steps(two_qubits):
+    assert transpile(two_qubits.circuit(80), basis_gates=["u", "cx"], optimization_level=3).count_ops()["cx"] >= 40
+
+
+def test_routing_restores_the_layout_between_steps():
+    encoding = qkspe.encode("h2", mapping="parity", state="ci:2")
+    walk = build_walk(encoding)
+    compiled = compile_walk(walk, GenericBackendV2(6, coupling_map=CouplingMap.from_line(6), seed=1).target)
+    for k in (1, 4, 7):
+        state = Statevector(compiled.circuit(k).remove_final_measurements(inplace=False))
+        chances = state.probabilities(compiled.parts.observed[k % 2])
+        assert chances @ walk.outcome_values(k, np.arange(len(chances))) == pytest.approx(qkspe.spectrum(encoding).moments(k)[0])
+
+
+@given(st.lists(st.integers(1, 3 * 10**7), min_size=1, max_size=400))
+def test_packing_keeps_the_limits_and_wastes_little(two_qubits, wanted):
+    wanted = np.array(wanted)
+    given = np.zeros(len(wanted))
+    for job in pack(two_qubits, np.arange(len(wanted)), wanted):
+        assert len(job.degrees) * job.shots <= MAX_EXECUTIONS
+        given[job.degrees] += job.shots
+    assert given.sum() <= wanted.sum()
+    assert (wanted / given).max() <= 3
+
+
+@pytest.mark.parametrize(("system", "method"), [("h2", "qksd"), ("h2-stretched", "mle")])
+def test_a_fake_device_end_to_end(system, method):
+    fake("FakeTorino")
+    result = qkspe.run(system, backend="fake:torino", method=method, degree=41, shots=60_000, seed=1, out="run")
+    estimate = result.estimates[method]
+    assert (result.backend["qubits"], result.encoding["mapping"]) == (2, "tapered")
+    assert holds(estimate, result.reference["energy"])
+    assert (estimate.converged, estimate.shots <= 60_000) == (True, True)
+    assert 5e-4 < estimate.details["decay_per_step"] < 2e-2
+    assert qkspe.analyze("run").estimates[method].energy == pytest.approx(estimate.energy)
+
+
+def test_twirled_circuits_give_the_same_energy():
+    fake("FakeTorino")
+    options = {"method": "mle", "degree": 15, "shots": 20_000, "seed": 0, "mitigation": "twirling,decay"}
+    assert holds(qkspe.run("h2", backend="fake:torino", **options).estimates["mle"], H2_FCI)
+
+
+def noise_model():
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.02, 2), "cx")
+    model.add_all_qubit_readout_error(ReadoutError([[0.97, 0.03], [0.1, 0.9]]))
+    return model
+
+
+@pytest.mark.parametrize(
+    "make", [noise_model, lambda: GenericBackendV2(3, seed=0), lambda: StatevectorSampler(seed=np.random.default_rng(0))]
+)
+def test_qiskit_objects_as_backends(make):
+    result = qkspe.run("h2", backend=make(), method="qksd", degree=31, shots=50_000, seed=0)
+    estimate = result.estimates["qksd"]
+    assert holds(estimate, H2_FCI)
+    assert estimate.uncertainty < 3e-3
+    assert estimate.moments.values[0] == pytest.approx(qkspe.spectrum("h2", mapping="tapered").moments(1)[0], abs=0.1)
+
+
+def test_hopeless_depths_are_left_out_or_refused():
+    result = qkspe.run("h2", backend=noise_model(), shots=5000, seed=0)
+    assert list(result.estimates) == ["qksd"]
+    assert "spe was left out" in result.warnings[0]
+    with pytest.raises(qkspe.QkspeError, match="--force"):
+        qkspe.run("h4", backend=noise_model())
+
+
+def test_spe_on_a_device_prints_no_guarantee():
+    estimate = qkspe.run("h2", backend=noise_model(), method="spe", degree=31, shots=20_000, seed=0).estimates["spe"]
+    assert (estimate.confidence, estimate.converged) == (None, False)
+    assert holds(estimate, H2_FCI)
