@@ -15,14 +15,30 @@ def trials(spectrum, method, seeds, **options):
     for seed in range(seeds):
         estimate = qkspe.run(spectrum, method=method, seed=seed, **options).estimates[method]
         holds = estimate.interval[0] <= spectrum.ground_energy <= estimate.interval[1]
-        rows.append((estimate.converged, holds, estimate.energy - spectrum.ground_energy, estimate.degree, estimate.shots, estimate.walk_steps))
+        rows.append(
+            (
+                estimate.converged,
+                holds,
+                estimate.energy - spectrum.ground_energy,
+                estimate.degree,
+                estimate.shots,
+                estimate.walk_steps,
+            )
+        )
     return np.array(rows, dtype=float).tolist()
 
 
 def show(name, method, rows):
     converged, holds, errors, *costs = np.transpose(rows)
     covered = f"{holds[converged == 1].mean():.1%}" if converged.any() else "–"
-    row(name, method, f"{converged.mean():.0%}", covered, f"{1e3 * np.sqrt(np.mean(errors**2)):.2f}", *(f"{np.median(c):.2g}" for c in costs))
+    row(
+        name,
+        method,
+        f"{converged.mean():.0%}",
+        covered,
+        f"{1e3 * np.sqrt(np.mean(errors**2)):.2f}",
+        *(f"{np.median(c):.2g}" for c in costs),
+    )
 
 
 if __name__ == "__main__":
@@ -44,5 +60,9 @@ if __name__ == "__main__":
         print("\nA model that straddles zero, with a level at the ground state's mirror image; --overlap 0.4 is tight.")
         straddling = qkspe.Spectrum([-0.3, -0.28, 0.3, 2.5], [0.4, 0.3, 0.2, 0.1], 3, 0)
         header(*columns)
-        for label, method, shift in (("2λ", "spe", "paper"), ("minimal shift", "spe", "minimal"), ("no shift", "spe-unshifted", None)):
+        for label, method, shift in (
+            ("2λ", "spe", "paper"),
+            ("minimal shift", "spe", "minimal"),
+            ("no shift", "spe-unshifted", None),
+        ):
             show(label, method, trials(straddling, method, 5 * arguments.seeds, overlap=0.4, spe_shift=shift))

@@ -10,16 +10,42 @@ from qkspe.circuits import build_walk
 
 if __name__ == "__main__":
     header("H₂ on fake:torino", "qubits", "CZ a step", "signal left after one step")
-    for options in ({"mapping": "tapered"}, {"mapping": "parity"}, {"mapping": "jordan-wigner"}, {"representation": "thc-bliss"}, {"representation": "thc"}):
+    for options in (
+        {"mapping": "tapered"},
+        {"mapping": "parity"},
+        {"mapping": "jordan-wigner"},
+        {"representation": "thc-bliss"},
+        {"representation": "thc"},
+    ):
         compiled = compile_walk(build_walk(qkspe.encode("h2", **options)), FakeTorino().target)
-        row(*options.values(), len(compiled.qubits), int(compiled.step.two_qubit_gates), float(np.exp(-compiled.step.loss)))
+        row(
+            *options.values(),
+            len(compiled.qubits),
+            int(compiled.step.two_qubit_gates),
+            float(np.exp(-compiled.step.loss)),
+        )
 
-    header("system", "device", "raw RMSE/mHa", "mitigated RMSE/mHa", "within 1.6 mHa", "holds FCI", "±/mHa", "shots", "longest run/s")
+    header(
+        "system",
+        "device",
+        "raw RMSE/mHa",
+        "mitigated RMSE/mHa",
+        "within 1.6 mHa",
+        "holds FCI",
+        "±/mHa",
+        "shots",
+        "longest run/s",
+    )
     for device in ("fake:torino", "fake:sherbrooke"):
         for system in ("h2", "h2-stretched"):
-            seconds, results = zip(*(timed(lambda s=s, y=system, d=device: qkspe.run(y, backend=d, seed=s)) for s in range(10)), strict=True)
+            seconds, results = zip(
+                *(timed(lambda s=s, y=system, d=device: qkspe.run(y, backend=d, seed=s)) for s in range(10)),
+                strict=True,
+            )
             exact, estimates = results[0].reference["energy"], [result.estimates["qksd"] for result in results]
-            raw, mitigated = 1e3 * (np.array([(each.details["raw_energy"], each.energy) for each in estimates]).T - exact)
+            raw, mitigated = 1e3 * (
+                np.array([(each.details["raw_energy"], each.energy) for each in estimates]).T - exact
+            )
             row(
                 system,
                 device,

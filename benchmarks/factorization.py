@@ -28,7 +28,9 @@ def trade_off(space, rank, image):
     meter, points = ErrorMeter(space, best_determinant(space)), []
     header("λ, paper's formula", "λ of the circuit", "residual", f"error by {meter.method}/mHa")
     for encoding in path_of(space, rank, 1e-2 * 0.3 ** np.arange(6), 11_000):
-        points.append((encoding.paper_one_norm, encoding.one_norm, encoding.residual, 1e3 * abs(meter.difference(encoding))))
+        points.append(
+            (encoding.paper_one_norm, encoding.one_norm, encoding.residual, 1e3 * abs(meter.difference(encoding)))
+        )
         row(f"{points[-1][0]:.2f}", f"{points[-1][1]:.2f}", *points[-1][2:])
     paper, circuit, _, errors = np.transpose(points)
     figure = Figure((6, 3.8), layout="constrained")
@@ -54,7 +56,9 @@ def reading():
     with tempfile.TemporaryDirectory() as folder:
         for n in (15, 30, 50):
             path, pairs = Path(folder) / "FCIDUMP", n * (n + 1) // 2
-            fcidump.from_integrals(str(path), np.eye(n), np.random.default_rng(0).normal(size=pairs * (pairs + 1) // 2), n, n)
+            fcidump.from_integrals(
+                str(path), np.eye(n), np.random.default_rng(0).normal(size=pairs * (pairs + 1) // 2), n, n
+            )
             size = path.stat().st_size / 1e6
             row(n, size, timed(lambda path=path: read_fcidump(path))[0] / size)
 

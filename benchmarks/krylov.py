@@ -10,7 +10,9 @@ from qkspe.estimators import Krylov, dense_qksd
 
 
 def moments(dimension):
-    return qkspe.spectrum("fe4s4-model").moments(range(2 * dimension)) + np.random.default_rng(0).normal(0, 1e-3, 2 * dimension)
+    return qkspe.spectrum("fe4s4-model").moments(range(2 * dimension)) + np.random.default_rng(0).normal(
+        0, 1e-3, 2 * dimension
+    )
 
 
 def fast(dimension):
@@ -29,4 +31,9 @@ if __name__ == "__main__":
     (seconds, root), values = fast(4000), moments(4000)
     slow, (x, gradient) = timed(lambda: dense_qksd(values, keep=3))
     header("dimension", "dense ÷ fast", "difference in x", "relative difference in the gradient")
-    row(4000, round(slow / seconds), abs(x - root.value), float(np.linalg.norm(gradient - root.gradient) / np.linalg.norm(gradient)))
+    row(
+        4000,
+        round(slow / seconds),
+        abs(x - root.value),
+        float(np.linalg.norm(gradient - root.gradient) / np.linalg.norm(gradient)),
+    )

@@ -13,7 +13,7 @@ from common import calibration_spectra, header, row
 import qkspe
 from qkspe.backends import Emulator
 from qkspe.estimators import Study, run_mle
-from qkspe.planning.budgets import depth_scale
+from qkspe.planning.budgets import depth_scale, qpe_budget
 from qkspe.planning.parallel import Pool
 
 GOAL = 1e-3
@@ -80,8 +80,8 @@ if __name__ == "__main__":
     spectra = {} if arguments.only_random else dict(calibration_spectra())
     spectra |= {f"random model {index}": random_spectrum(random) for index in range(arguments.random)}
     tasks = {name: partial(compare, each, arguments.depth, arguments.trials) for name, each in spectra.items()}
-    header("spectrum", "λ_eff", "p₀", "QKSD steps", "degree, m", "mle steps", "ratio", "mle holds")
-    ratios, coverage = [], []
+    header("spectrum", "λ_eff", "p₀", "QKSD steps", "degree, m", "mle steps", "ratio", "mle holds", "ratio for QPE")
+    ratios, coverage, ideal = [], [], []
     for name, (qksd, mle) in Pool(arguments.workers).run(tasks, "").items():
         # A method that never reaches the goal loses; if neither does, the case has no ratio.
         if qksd or mle:
@@ -89,5 +89,14 @@ if __name__ == "__main__":
         coverage += [mle[2]] if mle else []
         theirs = (qksd[0], f"{qksd[1]}, {qksd[2]}") if qksd else ("never", "–")
         ours = (mle[0], ratios[-1], f"{mle[2]:.0%}") if mle else ("never", "–", "–")
-        row(name, depth_scale(spectra[name]), spectra[name].ground_weight, *theirs, *ours)
-    print(f"\nMedian ratio {np.median(ratios):.1f}; mle loses {np.sum(np.less(ratios, 1))} of {len(ratios)}; its interval holds {np.mean(coverage):.1%}.")
+        spectrum = spectra[name]
+        # The paper's phase estimation, at its best depth under the cap, shows how much there is to gain.
+        depths = arguments.depth * depth_scale(spectrum) / GOAL / 1.1 ** np.arange(20)
+        qpe = min(qpe_budget(spectrum, int(degree), GOAL)["walk_steps"] for degree in depths)
+        ideal.append(qksd[0] / qpe if qksd else np.inf)
+        row(name, depth_scale(spectrum), spectrum.ground_weight, *theirs, *ours, ideal[-1])
+    print(
+        f"\nMedian ratio {np.median(ratios):.1f}; mle loses {np.sum(np.less(ratios, 1))} "
+        f"of {len(ratios)}; its interval holds {np.mean(coverage):.1%}."
+    )
+    print(f"The median ratio for the paper's QPE reference is {np.median(ideal):.1f}.")

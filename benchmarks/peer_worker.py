@@ -59,7 +59,9 @@ def pennylane_moments(problem):
     state, compiled = first, time.perf_counter() - start
     for _ in range(problem["degree"]):
         start = time.perf_counter()
-        state = device.execute(qml.tape.QuantumScript([qml.StatePrep(state, device.wires), *tape.operations], [qml.state()]))
+        state = device.execute(
+            qml.tape.QuantumScript([qml.StatePrep(state, device.wires), *tape.operations], [qml.state()])
+        )
         yield compiled, time.perf_counter() - start, float(np.vdot(first, state).real)
         compiled = 0.0
 

@@ -28,14 +28,18 @@ def ask(python, encoding, **task):
     terms = {label[::-1]: value.real for label, value in operator[np.flatnonzero(~is_identity(operator))].to_list()}
     problem = json.dumps({"terms": terms, "bits": encoding.state.bits[0].tolist(), **task})
     worker = [python, Path(__file__).with_name("peer_worker.py")]
-    return json.loads(subprocess.run(worker, input=problem, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()[-1])
+    return json.loads(
+        subprocess.run(worker, input=problem, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()[-1]
+    )
 
 
 def speed(python, name, patience):
     encoding = qkspe.encode(name, representation="pauli")
     exact = qkspe.spectrum(encoding).moments(range(1, DEGREE + 1))
     backends = [timed(lambda: AerBackend(encoding, seed=0)) for _ in range(3)]
-    ours, moments = min((timed(lambda b=b: b.measure(range(1, DEGREE + 1), 100_000)) for _, b in backends), key=lambda pair: pair[0])
+    ours, moments = min(
+        (timed(lambda b=b: b.measure(range(1, DEGREE + 1), 100_000)) for _, b in backends), key=lambda pair: pair[0]
+    )
     compiling = min(seconds for seconds, _ in backends)
     row(name, "qkspe", DEGREE, compiling, ours, 1.0, 1.0, float(np.abs(moments.values - exact).max()))
     for peer in ("PennyLane", "Qrisp"):
@@ -50,12 +54,19 @@ def shots(python, dimension, repeats):
     """Our error at a tenth of Qrisp's shots, at its depth and at the depth that we would choose."""
     encoding = qkspe.encode("h2", representation="pauli")
     exact, backend, spent = fci_energy(encoding.space), AerBackend(encoding, seed=0), 2 * dimension * 100_000
-    theirs = np.array(ask(python, encoding, task="qrisp energies", dimension=dimension, repeats=repeats)) + encoding.shift
+    theirs = (
+        np.array(ask(python, encoding, task="qrisp energies", dimension=dimension, repeats=repeats)) + encoding.shift
+    )
     row("Qrisp's default", 2 * dimension - 1, spent, 1e3 * float(np.sqrt(np.mean((theirs - exact) ** 2))))
     for cap in (2 * dimension - 1, None):
         estimates = [run_qksd(backend, degree=cap, shots=spent // 10) for _ in range(40)]
         error = 1e3 * float(np.sqrt(np.mean([(each.energy - exact) ** 2 for each in estimates])))
-        row("qkspe, same depth" if cap else "qkspe, own depth", max(e.degree for e in estimates), max(e.shots for e in estimates), error)
+        row(
+            "qkspe, same depth" if cap else "qkspe, own depth",
+            max(e.degree for e in estimates),
+            max(e.shots for e in estimates),
+            error,
+        )
 
 
 if __name__ == "__main__":

@@ -24,11 +24,29 @@ def seconds(encoding, degree, *, sampler=False):
 
 
 if __name__ == "__main__":
-    header("system", "qubits", "one pass/s", "a circuit a degree ÷ one pass", "degree 400 ÷ 40", "ms a step", "instructions", "sweeps a step")
+    header(
+        "system",
+        "qubits",
+        "one pass/s",
+        "a circuit a degree ÷ one pass",
+        "degree 400 ÷ 40",
+        "ms a step",
+        "instructions",
+        "sweeps a step",
+    )
     for name in ("h2", "h4"):
         encoding = qkspe.encode(name)
         backend = AerBackend(encoding)
         short, long = min(seconds(encoding, 40) for _ in range(3)), seconds(encoding, 400)
         width, step = backend.walk.num_qubits, long / 201
         separate = seconds(encoding, 40, sampler=True)
-        row(name, width, short, separate / short, long / short, 1e3 * step, len(backend.parts.step), step / sweep_seconds(width))
+        row(
+            name,
+            width,
+            short,
+            separate / short,
+            long / short,
+            1e3 * step,
+            len(backend.parts.step),
+            step / sweep_seconds(width),
+        )

@@ -94,7 +94,9 @@ def chebyshev_moments(matrix, vector, one_norm, shift, degree):
 
 
 def toy_spectrum(p0=0.6, gap=0.2, one_norm=2.0):
-    return qkspe.Spectrum(np.array([-1.0, -1.0 + gap, 0.7]), np.array([p0, 0.7 * (1 - p0), 0.3 * (1 - p0)]), one_norm, -0.3)
+    return qkspe.Spectrum(
+        np.array([-1.0, -1.0 + gap, 0.7]), np.array([p0, 0.7 * (1 - p0), 0.3 * (1 - p0)]), one_norm, -0.3
+    )
 
 
 def holds(estimate, energy):

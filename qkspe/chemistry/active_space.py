@@ -30,20 +30,14 @@ class ActiveSpace:
         h, g = real_array(self.one_body), real_array(self.two_body)
         n = len(h) if h.ndim else 0
         if n == 0 or h.shape != (n, n) or g.shape != (n,) * 4:
-            raise QkspeError(
-                f"the integrals have shapes {h.shape} and {g.shape}. Give (n, n) and (n, n, n, n)."
-            )
+            raise QkspeError(f"the integrals have shapes {h.shape} and {g.shape}. Give (n, n) and (n, n, n, n).")
         if not np.allclose(h, h.T, rtol=0, atol=1e-7):
             raise QkspeError("the one-electron integrals are not symmetric. Use real orbitals.")
         if not all(np.allclose(g, g.transpose(o), rtol=0, atol=1e-7) for o in ((1, 0, 2, 3), (2, 3, 0, 1))):
-            raise QkspeError(
-                "the two-electron integrals lack 8-fold symmetry. Give real (pq|rs), chemists' order."
-            )
+            raise QkspeError("the two-electron integrals lack 8-fold symmetry. Give real (pq|rs), chemists' order.")
         up, down = map(int, self.electrons)
         if not (0 <= up <= n and 0 <= down <= n and up + down):
-            raise QkspeError(
-                f"{up} up and {down} down electrons do not fit {n} orbitals. Check charge and spin."
-            )
+            raise QkspeError(f"{up} up and {down} down electrons do not fit {n} orbitals. Check charge and spin.")
         # Exact symmetry makes the stored triangle, and so the cache key, the same after a round trip.
         g = (g + g.transpose(1, 0, 2, 3)) / 2
         g = (g + g.transpose(0, 1, 3, 2)) / 2

@@ -44,9 +44,7 @@ class CoupledCluster:
         empty = [s[k:, k:] for s, k in zip(overlaps, solver.nocc, strict=True)]
         singles = [o.T @ t @ v for o, t, v in zip(occupied, self._solved.t1, empty, strict=True)]
         doubles = [
-            np.einsum(
-                "ijab,iI,jJ,aA,bB->IJAB", t, occupied[x], occupied[y], empty[x], empty[y], optimize=True
-            )
+            np.einsum("ijab,iI,jJ,aA,bB->IJAB", t, occupied[x], occupied[y], empty[x], empty[y], optimize=True)
             for t, (x, y) in zip(self._solved.t2, ((0, 0), (0, 1), (1, 1)), strict=True)
         ]
         return singles, doubles

@@ -117,9 +117,7 @@ class _Solver:
         driver.align_mps_center(ground, ref=0)
         ground.info.load_mutable()
         ground.load_mutable()
-        info = classes.brs.MultiMPSInfo(
-            n, driver.vacuum, classes.VectorSX([driver.target]), driver.ghamil.basis
-        )
+        info = classes.brs.MultiMPSInfo(n, driver.vacuum, classes.VectorSX([driver.target]), driver.ghamil.basis)
         info.tag, info.bond_dim = "ALL", self.bond_dim
         info.set_bond_dimension_full_fci(driver.left_vacuum, driver.vacuum)
         info.left_dims, info.right_dims = ground.info.left_dims, ground.info.right_dims
@@ -178,9 +176,7 @@ def _solver(space: ActiveSpace, bond_dim: int, scratch: Path) -> Iterator[_Solve
         solver.driver.finalize()
 
 
-def dmrg_levels(
-    space: ActiveSpace, state: InitialState, roots: int, bond_dim: int, workspace: Path
-) -> Levels:
+def dmrg_levels(space: ActiveSpace, state: InitialState, roots: int, bond_dim: int, workspace: Path) -> Levels:
     """The lowest `roots` states of total spin |S_z|. A killed run resumes from `workspace`."""
     n, high, low = space.orbitals, max(space.electrons), min(space.electrons)
     available = (high - low + 1) * comb(n + 1, low) * comb(n + 1, high + 1) // (n + 1)  # Weyl's formula
@@ -203,9 +199,7 @@ def dmrg_levels(
             else:
                 ket = driver.load_mps(f"ROOT{root}")
             if stage is _REFINED[0]:
-                ket = (
-                    driver.split_mps(ket, root, f"ROOT{root}") if roots > 1 else driver.copy_mps(ket, "ROOT0")
-                )
+                ket = driver.split_mps(ket, root, f"ROOT{root}") if roots > 1 else driver.copy_mps(ket, "ROOT0")
             lower = [driver.load_mps(f"ROOT{r}") for r in range(root)]
             saved.record(solver.sweep(mpo, ket, stage, lower))
             advance(costs[index])

@@ -13,9 +13,7 @@ CHEAP_LIMIT = 100_000
 AFFORDABLE_LIMIT = 1_000_000
 
 
-def hamiltonian_action(
-    space: ActiveSpace, *, spin_symmetric: bool = False
-) -> Callable[[np.ndarray], np.ndarray]:
+def hamiltonian_action(space: ActiveSpace, *, spin_symmetric: bool = False) -> Callable[[np.ndarray], np.ndarray]:
     """The map c → (ℋ − core)c on CI matrices. It costs half as much if they are `spin_symmetric`, c = cᵀ."""
     from pyscf.fci import cistring, direct_spin0, direct_spin1
 
@@ -32,9 +30,7 @@ def all_states(space: ActiveSpace) -> tuple[np.ndarray, np.ndarray]:
     from pyscf.fci import direct_spin1
 
     size = space.determinants
-    order, block = direct_spin1.pspace(
-        space.one_body, space.two_body, space.orbitals, space.electrons, np=size
-    )
+    order, block = direct_spin1.pspace(space.one_body, space.two_body, space.orbitals, space.electrons, np=size)
     matrix = np.empty((size, size))
     matrix[np.ix_(order, order)] = block
     energies, vectors = np.linalg.eigh(matrix)
@@ -54,9 +50,7 @@ def lowest_states(
         space.one_body, space.two_body, space.orbitals, space.electrons, ci0=guess, nroots=roots
     )
     if not np.all(solver.converged):
-        raise QkspeError(
-            f"FCI did not converge for {space.name}. Use a smaller active space, or fewer roots."
-        )
+        raise QkspeError(f"FCI did not converge for {space.name}. Use a smaller active space, or fewer roots.")
     return np.atleast_1d(energies) + space.core_energy, np.reshape(vectors, (roots, -1)).T
 
 

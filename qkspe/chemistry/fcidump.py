@@ -69,9 +69,7 @@ def read_fcidump(path: PathLike) -> ActiveSpace:
 
 
 def _unsupported(place: str, kind: str) -> QkspeError:
-    return QkspeError(
-        f"{place}: {kind} integrals are not supported. Write them in real RHF or ROHF orbitals."
-    )
+    return QkspeError(f"{place}: {kind} integrals are not supported. Write them in real RHF or ROHF orbitals.")
 
 
 def _header(path: PathLike, head: str) -> tuple[int, tuple[int, int], int]:
@@ -92,9 +90,7 @@ def _header(path: PathLike, head: str) -> tuple[int, tuple[int, int], int]:
     except (KeyError, ValueError):
         raise QkspeError(f"{path}: the header needs whole numbers for NORB, NELEC and any MS2.") from None
     if not 1 <= n <= MAX_ORBITALS:
-        raise QkspeError(
-            f"{path}: NORB={n} is outside the limit of 1 to {MAX_ORBITALS}. Choose an active space."
-        )
+        raise QkspeError(f"{path}: NORB={n} is outside the limit of 1 to {MAX_ORBITALS}. Choose an active space.")
     with reading(path):
         return n, split_electrons(total, spin), end.end()
 

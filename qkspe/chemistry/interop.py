@@ -76,9 +76,7 @@ def _from_interaction_operator(operator: Any) -> tuple[np.ndarray, np.ndarray, f
     if len(one) % 2 == 0:
         h, g = one[::2, ::2], two[::2, 1::2, 1::2, ::2].transpose(0, 3, 1, 2)
         again_one, again_two = _spin_orbital_tensors(h, g, interleaved=True)
-        if np.allclose(again_one, one, atol=1e-7) and np.allclose(
-            _antisymmetrized(again_two), two, atol=1e-7
-        ):
+        if np.allclose(again_one, one, atol=1e-7) and np.allclose(_antisymmetrized(again_two), two, atol=1e-7):
             return h, g, operator.constant
     raise QkspeError(
         "this InteractionOperator is unrestricted or depends on spin. Build it from RHF or ROHF orbitals, "
@@ -86,9 +84,7 @@ def _from_interaction_operator(operator: Any) -> tuple[np.ndarray, np.ndarray, f
     )
 
 
-def _spin_orbital_tensors(
-    h: np.ndarray, g: np.ndarray, *, interleaved: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def _spin_orbital_tensors(h: np.ndarray, g: np.ndarray, *, interleaved: bool) -> tuple[np.ndarray, np.ndarray]:
     n = len(h)
     spins = (slice(0, None, 2), slice(1, None, 2)) if interleaved else (slice(0, n), slice(n, None))
     one, two = np.zeros((2 * n,) * 2), np.zeros((2 * n,) * 4)
@@ -115,7 +111,5 @@ def to_sparse_pauli_op(space: ActiveSpace) -> "SparsePauliOp":
     # OpenFermion discards terms under 1e-8. Scaling by a power of two lowers that to 1e-12, without rounding.
     scale = 2.0**13
     terms = jordan_wigner(to_openfermion(space, interleaved=False) * scale).terms
-    listed = [
-        ("".join(p for _, p in term), [q for q, _ in term], c.real / scale) for term, c in terms.items()
-    ]
+    listed = [("".join(p for _, p in term), [q for q, _ in term], c.real / scale) for term, c in terms.items()]
     return SparsePauliOp.from_sparse_list(listed, 2 * space.orbitals)

@@ -64,8 +64,7 @@ class Molecule:
                 mol = gto.M(atom=list(self.atoms), ecp=ecp, verbose=0, **settings)
         except (RuntimeError, KeyError, OSError, ValueError, AssertionError):
             raise QkspeError(
-                f"basis '{self.basis}' is unknown, or lacks an element of {self.name}. "
-                "Try sto-3g, 6-31g or cc-pvdz."
+                f"basis '{self.basis}' is unknown, or lacks an element of {self.name}. Try sto-3g, 6-31g or cc-pvdz."
             ) from None
         if mol.nelec[0] > mol.nao:
             raise QkspeError(
@@ -129,9 +128,7 @@ def _core_orbitals(electrons: tuple[int, int], orbitals: int, active: tuple[int,
     return core
 
 
-def from_mean_field(
-    mean_field: Any, active: tuple[int, int] | None = None, name: str = "PySCF"
-) -> ActiveSpace:
+def from_mean_field(mean_field: Any, active: tuple[int, int] | None = None, name: str = "PySCF") -> ActiveSpace:
     """The active space of a solved RHF or ROHF object; all its orbitals by default."""
     from pyscf import mcscf
 

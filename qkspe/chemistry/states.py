@@ -30,9 +30,7 @@ class InitialState:
     def __post_init__(self) -> None:
         for text in self.determinants:
             if not re.fullmatch("[2ab0]+", text):
-                raise QkspeError(
-                    f"'{text}' is no determinant. Write 2, a, b or 0 for each orbital, as in 2ab0."
-                )
+                raise QkspeError(f"'{text}' is no determinant. Write 2, a, b or 0 for each orbital, as in 2ab0.")
         norm = float(np.linalg.norm(self.amplitudes))
         if len(set(self.determinants)) != len(self.amplitudes) or not 0 < norm < np.inf:
             raise QkspeError("an initial state needs distinct determinants, each with one finite amplitude.")

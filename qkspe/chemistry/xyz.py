@@ -95,8 +95,6 @@ def _atom(path: PathLike, lines: list[str], index: int) -> Atom:
     if symbol not in ELEMENTS[1:]:
         raise QkspeError(f"{place}: unknown element '{fields[0][:20]}'. Use a symbol or an atomic number.")
     if len(_numbers(fields[1:5])) == 4 and len(fields) == 5 and float(fields[1]) == ELEMENTS.index(symbol):
-        raise QkspeError(
-            f"{place}: '{fields[1]}' could be x or the nuclear charge. Keep only 'symbol x y z'."
-        )
+        raise QkspeError(f"{place}: '{fields[1]}' could be x or the nuclear charge. Keep only 'symbol x y z'.")
     x, y, z = _numbers(fields[1:4])
     return symbol, (x, y, z)

@@ -178,9 +178,7 @@ def _measuring(parser: argparse.ArgumentParser, *, several: bool = False) -> Non
 def _simulation(parser: argparse.ArgumentParser) -> None:
     _spectrum(parser)
     add = parser.add_argument_group("simulation").add_argument
-    add(
-        "--mode", choices=choices.MODES, help="paper gives the estimators noiseless gradients and the true p0"
-    )
+    add("--mode", choices=choices.MODES, help="paper gives the estimators noiseless gradients and the true p0")
     add("--allocation", choices=choices.ALLOCATIONS, help="QKSD's rule for shots (default: optimal)")
     add("--noise", choices=choices.NOISES, help="the emulator's shot noise (default binomial)")
     add(
@@ -222,17 +220,13 @@ def build_parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"qkspe {__version__}")
     commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(
-        name: str, summary: str, *, target: bool = True, plot: bool = False
-    ) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, *, target: bool = True, plot: bool = False) -> argparse.ArgumentParser:
         parser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         parser.add_argument(
             "--json", action="store_true", help="print one JSON object; progress goes to standard error"
         )
         if target:
-            parser.add_argument(
-                "--target", **_REAL, help="the energy error to reach, in hartree (default 1e-3)"
-            )
+            parser.add_argument("--target", **_REAL, help="the energy error to reach, in hartree (default 1e-3)")
             parser.add_argument("--seed", **_COUNT, help="reproduces a run exactly")
         if plot:
             parser.add_argument(
@@ -267,21 +261,15 @@ def build_parser() -> argparse.ArgumentParser:
     _spectrum(spectrum)
 
     analyze = command("analyze", "estimates from stored moments", plot=True)
-    analyze.add_argument(
-        "system", metavar="FILE", help="a run's folder, its moments file, or a CSV of k,value,shots"
-    )
-    analyze.add_argument(
-        "--decay", action="store_true", default=None, help="the moments come from a noisy device"
-    )
+    analyze.add_argument("system", metavar="FILE", help="a run's folder, its moments file, or a CSV of k,value,shots")
+    analyze.add_argument("--decay", action="store_true", default=None, help="the moments come from a noisy device")
     _estimators(analyze)
     _scale(analyze)
 
     plan = command("plan", "the depth, shots and gates that each method needs", plot=True)
     plan.add_argument("--degree", **_COUNT, help="cap on the largest degree k")
     plan.add_argument("--shots", **_COUNT, help="cap on the shots")
-    plan.add_argument(
-        "--compare", action="store_true", default=None, help="also plan with the sum of squares"
-    )
+    plan.add_argument("--compare", action="store_true", default=None, help="also plan with the sum of squares")
     plan.add_argument("--trials", **_COUNT, help="noisy trials for each of the paper's budgets (default 100)")
     _system(plan)
     _encoding(plan)
@@ -296,9 +284,7 @@ def build_parser() -> argparse.ArgumentParser:
     collect = command("collect", "fetch a submitted run's results, and carry it on", target=False)
     collect.add_argument("folder", metavar="DIR")
     collect.add_argument("--wait", action="store_true", help="stay until the last job is in")
-    collect.add_argument(
-        "--retry-failed", action="store_true", help="submit failed or cancelled jobs again, at a cost"
-    )
+    collect.add_argument("--retry-failed", action="store_true", help="submit failed or cancelled jobs again, at a cost")
 
     sweep = command("sweep", "runs over geometries, representations, degrees, steps and trials", plot=True)
     sweep.add_argument("--out", metavar="DIR", required=True, help="holds finished tasks; a rerun resumes")

@@ -19,9 +19,7 @@ Output = tuple[dict[str, Any], Callable[[Console], None]]
 
 
 def _keywords(options: Options) -> Options:
-    given = {
-        name: value for name, value in options.items() if value is not None and name not in ("system", "plot")
-    }
+    given = {name: value for name, value in options.items() if value is not None and name not in ("system", "plot")}
     return given | ({"aer_options": dict(given["aer_options"])} if "aer_options" in given else {})
 
 
@@ -39,9 +37,7 @@ def _plot(options: Options, subject: Any) -> None:
         folder = Path(options["plot"] or options.get("out") or "qkspe-plots")
         # A result that took long to get is worth printing even if its figures cannot be saved.
         try:
-            progress.say(
-                f"Figures in {folder}: {', '.join(path.name for path in save_plots(subject, folder))}."
-            )
+            progress.say(f"Figures in {folder}: {', '.join(path.name for path in save_plots(subject, folder))}.")
         except QkspeError as error:
             progress.say(f"No figures: {error}")
 
@@ -76,9 +72,7 @@ def encode(options: Options) -> Output:
     compare, keywords = options.pop("compare"), _keywords(options)
     keywords.setdefault("fit_seed", keywords.pop("seed", None))  # the fit is all that is random here
     encodings = (
-        compare_encodings(options["system"], **keywords)
-        if compare
-        else [qkspe.encode(options["system"], **keywords)]
+        compare_encodings(options["system"], **keywords) if compare else [qkspe.encode(options["system"], **keywords)]
     )
     summaries = [encoding.summary() for encoding in encodings]
     record: dict[str, Any] = {

@@ -30,11 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if as_json:
             print(to_json(record, indent=1))
         else:
-            show(
-                Console(
-                    markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120
-                )
-            )
+            show(Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120))
         sys.stdout.flush()
     except QkspeError as error:
         print(f"qkspe: {error}", file=sys.stderr)
@@ -43,9 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("qkspe: out of memory. Use a smaller --active space, or a larger --target.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print(
-            "qkspe: interrupted. Finished stages are saved, and a rerun resumes from them.", file=sys.stderr
-        )
+        print("qkspe: interrupted. Finished stages are saved, and a rerun resumes from them.", file=sys.stderr)
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -35,9 +35,7 @@ def _count(value: float | None) -> str:
 
 
 def _encoding_line(encoding: Mapping[str, Any]) -> str:
-    name = (encoding["representation"] or "given") + (
-        f", rank {encoding['rank']}" if "rank" in encoding else ""
-    )
+    name = (encoding["representation"] or "given") + (f", rank {encoding['rank']}" if "rank" in encoding else "")
     return f"Encoding: {name}, λ = {encoding['lambda']:.6g}, β = {encoding['beta']:.9g}"
 
 
@@ -48,7 +46,7 @@ def show_result(result: "Result", folder: str | None, console: Console) -> None:
         if "electrons" in encoding
         else ""
     )
-    model = " (model spectrum)" if backend.get("spectrum", {}).get("model") else ""
+    model = " (model spectrum)" * result.is_model
     qubits = f", {backend['qubits']} qubits" if backend["qubits"] else ""
     seed = "" if result.seed is None else f", seed {result.seed}"
     _say(
@@ -83,13 +81,13 @@ def show_result(result: "Result", folder: str | None, console: Console) -> None:
         _say(console, [f"* auto chose {result.chosen}. Every method listed was paid for."])
     if result.reference and rows:
         errors = ", ".join(
-            f"{name} {(e.energy - result.reference['energy']) * 1e3:+.3f}"
-            for name, e in result.estimates.items()
+            f"{name} {(e.energy - result.reference['energy']) * 1e3:+.3f}" for name, e in result.estimates.items()
         )
         _say(
             console,
             [
-                f"As a check only, {result.reference['method']}: {result.reference['energy']:.6f} Ha. Off by: {errors} mHa."
+                f"As a check only, {result.reference['method']}: "
+                f"{result.reference['energy']:.6f} Ha. Off by: {errors} mHa."
             ],
         )
     for name, each in result.estimates.items():
@@ -101,9 +99,7 @@ def show_result(result: "Result", folder: str | None, console: Console) -> None:
             bound, qpe = (1e3 * each.details[key] for key in ("cramer_rao", "qpe_reference"))
             _say(
                 console,
-                [
-                    f"{name}'s Cramér–Rao bound is {bound:.2g} mHa; the paper's QPE at this cost gives {qpe:.2g} mHa."
-                ],
+                [f"{name}'s Cramér–Rao bound is {bound:.2g} mHa; the paper's QPE at this cost gives {qpe:.2g} mHa."],
             )
         if excited := each.details.get("excited"):
             levels = ", ".join(f"{level['energy']:.4f} ± {level['uncertainty']:.1g}" for level in excited)
@@ -150,9 +146,7 @@ def show_circuit(record: Mapping[str, Any], drawing: str, console: Console) -> N
         f"({counts['two_qubit_gates_per_step']:,} a step)",
         f"The moment is the mean over shots of {counts['outcome']}.",
     ]
-    _say(
-        console, [*lines, *[drawing] * bool(drawing), *[f"Saved to {record['file']}."] * bool(record["file"])]
-    )
+    _say(console, [*lines, *[drawing] * bool(drawing), *[f"Saved to {record['file']}."] * bool(record["file"])])
 
 
 def show_spectrum(spectrum: "Spectrum", console: Console) -> None:
@@ -161,9 +155,7 @@ def show_spectrum(spectrum: "Spectrum", console: Console) -> None:
         console,
         [f"{len(spectrum.energies)} levels ({kind}), λ = {spectrum.one_norm:.6g}, β = {spectrum.shift:.9g}"],
     )
-    seen = [
-        (f"{e:.8f}", f"{w:.6f}") for e, w in zip(spectrum.energies, spectrum.weights, strict=True) if w > 1e-6
-    ]
+    seen = [(f"{e:.8f}", f"{w:.6f}") for e, w in zip(spectrum.energies, spectrum.weights, strict=True) if w > 1e-6]
     _table(console, ("lowest energies/Ha", "weight"), seen[:10], left=0)
     _warn(console, spectrum.notes)
 

@@ -92,12 +92,8 @@ def read_table(path: PathLike, one_norm: float | None, shift: float | None) -> M
     if header is None:
         raise QkspeError(f"{path}, line 1: no header. Name the columns 'k,value,shots' or 'energy,weight'.")
     start, kind, delimiter, names = header
-    if any(names.count(name) > 1 for name in _LAYOUTS[kind]) or {"k", "value", "energy", "weight"} <= {
-        *names
-    }:
-        raise QkspeError(
-            f"{path}, line {start + 1}: the columns are ambiguous. Keep one of each, of one kind."
-        )
+    if any(names.count(name) > 1 for name in _LAYOUTS[kind]) or {"k", "value", "energy", "weight"} <= {*names}:
+        raise QkspeError(f"{path}, line {start + 1}: the columns are ambiguous. Keep one of each, of one kind.")
     rows = list(_rows(path, lines, start, delimiter, names))
     if not rows:
         raise QkspeError(f"{path}, line {start + 1}: no rows follow the header. Add the data.")
@@ -120,9 +116,7 @@ def _moments(rows: list[_Row], one_norm: float, shift: float) -> Moments:
         if abs(value) > 1 + 1e-9:
             raise row.refuse("value", "is outside [-1, 1]. A moment is the mean of outcomes ±1.")
         if degree == 0 and abs(value - 1) > 1e-9:
-            raise row.refuse(
-                "value", "cannot be ⟨T_0⟩, which is 1. Check that k counts from the right degree."
-            )
+            raise row.refuse("value", "cannot be ⟨T_0⟩, which is 1. Check that k counts from the right degree.")
         if degree in found:
             raise row.refuse("k", "appears twice, which is ambiguous. Pool the rows into one.")
         found[degree] = value, shots
@@ -141,6 +135,4 @@ def _spectrum(path: PathLike, rows: list[_Row], one_norm: float, shift: float) -
                 f"is outside β ± λ = {shift:g} ± {one_norm:g}, and is refused. Check β's sign, and λ.",
             )
     with reading(path):
-        return Spectrum(
-            levels[:, 0], levels[:, 1], one_norm, shift, {"method": "file", "name": Path(path).name}
-        )
+        return Spectrum(levels[:, 0], levels[:, 1], one_norm, shift, {"method": "file", "name": Path(path).name})

@@ -28,9 +28,7 @@ class ErrorMeter:
         if method == "auto":
             method = "fci" if space.determinants <= fci.AFFORDABLE_LIMIT else "ccsd(t)"
         if method == "fci" and space.determinants > 100 * fci.AFFORDABLE_LIMIT:
-            raise QkspeError(
-                f"FCI over {space.determinants:,} determinants is out of reach. Use ccsd(t) or dmrg."
-            )
+            raise QkspeError(f"FCI over {space.determinants:,} determinants is out of reach. Use ccsd(t) or dmrg.")
         self.space, self.state, self.method = space, state, method
 
     @cached_property

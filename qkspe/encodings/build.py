@@ -52,9 +52,7 @@ def encode_space(
             raise QkspeError("the Pauli representation has no rank. Leave out --rank.")
         return PauliEncoding(space=space, state=state, mapping=mapping)
     if rank is not None and not 1 <= rank <= (limit := max(2 * space.orbitals**2, 16)):
-        raise QkspeError(
-            f"rank {rank} is outside 1 to {limit}, which is ample for this system. Change --rank."
-        )
+        raise QkspeError(f"rank {rank} is outside 1 to {limit}, which is ample for this system. Change --rank.")
     meter = ErrorMeter(space, default, error_method)
 
     def fitted(name: str) -> FermionEncoding:
@@ -87,9 +85,7 @@ def _smallest(passes: Callable[[int], bool], low: int, high: int, grain: int) ->
 
 
 class _Search:
-    def __init__(
-        self, space: ActiveSpace, state: InitialState, meter: ErrorMeter, tolerance: float, seed: int
-    ) -> None:
+    def __init__(self, space: ActiveSpace, state: InitialState, meter: ErrorMeter, tolerance: float, seed: int) -> None:
         self.space, self.state, self.meter, self.tolerance, self.seed = space, state, meter, tolerance, seed
         self.exact_rank = space.orbitals * (space.orbitals + 1) // 2
 

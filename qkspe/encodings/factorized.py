@@ -49,9 +49,7 @@ class FactorizedEncoding(FermionEncoding):
         return {**super()._arguments(record), "bliss": record["bliss"] and Bliss.from_dict(record["bliss"])}
 
 
-def common_fields(
-    space: ActiveSpace, state: InitialState, two_body: np.ndarray, bliss: Bliss | None
-) -> dict[str, Any]:
+def common_fields(space: ActiveSpace, state: InitialState, two_body: np.ndarray, bliss: Bliss | None) -> dict[str, Any]:
     """The fields of a `FactorizedEncoding` whose factors multiply out to `two_body`."""
     shifted = bliss.apply(space) if bliss else space
     form = CenteredForm.of(with_two_body(shifted, two_body, lowest_mean_field(space).density))

@@ -60,9 +60,7 @@ class Fit:
     def shift(self, parameters: Parameters) -> Bliss | None:
         if not self.bliss:
             return None
-        return Bliss.from_changes(
-            self.space, self.pairs.unpack(parameters["shift"]), float(parameters["level"])
-        )
+        return Bliss.from_changes(self.space, self.pairs.unpack(parameters["shift"]), float(parameters["level"]))
 
     def shifted_one_body(self, parameters: Parameters) -> Any:
         packed = self.excess * parameters["shift"] + parameters["level"] * self.pairs.identity

@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 _NOISE = 1e-10
 
 
-def reduce_qubits(
-    operator: "SparsePauliOp", bits: np.ndarray, mapping: str
-) -> tuple["SparsePauliOp", np.ndarray]:
+def reduce_qubits(operator: "SparsePauliOp", bits: np.ndarray, mapping: str) -> tuple["SparsePauliOp", np.ndarray]:
     """A Jordan–Wigner operator and determinants (rows of `bits`), carried over to `mapping`."""
     from qiskit.quantum_info import PauliList, SparsePauliOp
 

@@ -85,9 +85,7 @@ class QubitEncoding(Encoding):
         if not np.isfinite(self.operator.coeffs).all() or np.abs(operator.coeffs.imag).max() > 1e-10:
             raise QkspeError("the SparsePauliOp is not Hermitian. Give it real, finite coefficients.")
         if self.preparation.num_qubits != operator.num_qubits or self.preparation.num_clbits:
-            raise QkspeError(
-                f"the state circuit must have {operator.num_qubits} qubits and no classical bits."
-            )
+            raise QkspeError(f"the state circuit must have {operator.num_qubits} qubits and no classical bits.")
         if {"reset", "initialize"} & set(self.preparation.count_ops()):
             raise QkspeError("the state circuit must be unitary. Use prepare_state in place of initialize.")
         object.__setattr__(self, "operator", SparsePauliOp(operator.paulis, operator.coeffs.real))

@@ -16,11 +16,7 @@ class SosFit(Fit):
 
     def start(self, seed: int) -> Parameters:
         """The leaves of DF, shaken."""
-        leaves = (
-            np.random.default_rng(seed).normal(size=(self.rank, len(self.target)))
-            * 0.01
-            / self.space.orbitals
-        )
+        leaves = np.random.default_rng(seed).normal(size=(self.rank, len(self.target))) * 0.01 / self.space.orbitals
         largest = self.pairs.pack(eigen_leaves(self.space.two_body)[0][: self.rank])
         leaves[: len(largest)] += largest
         return {"leaves": leaves, "offsets": np.zeros(self.rank), **self.no_shift()}

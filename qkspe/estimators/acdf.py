@@ -23,9 +23,7 @@ def evaluate(step: Step, degrees: np.ndarray, terms: np.ndarray) -> tuple[np.nda
     return angles, step.offset(angles) + sums.imag
 
 
-def search(
-    step: Step, angles: np.ndarray, curve: np.ndarray, level: float, least: float
-) -> tuple[float, float]:
+def search(step: Step, angles: np.ndarray, curve: np.ndarray, level: float, least: float) -> tuple[float, float]:
     """The angles between which the ground state lies, given that it lies above `least`.
 
     Where the curve exceeds `level`, some weight lies above φ − width. Where it does not, less than
@@ -89,9 +87,7 @@ def line_window(degrees: np.ndarray) -> np.ndarray:
     return window / window.sum()
 
 
-def lowest_weight(
-    degrees: np.ndarray, terms: np.ndarray, noise: float, least: float
-) -> tuple[float | None, float]:
+def lowest_weight(degrees: np.ndarray, terms: np.ndarray, noise: float, least: float) -> tuple[float | None, float]:
     """A cautious weight for the lowest peak (None if there is none), and the least weight that would show.
 
     `terms` estimate w_k⟨T_k⟩ for a `line_window`, and `noise` is the deviation of the peaks' curve.

@@ -85,9 +85,7 @@ def estimate_decaying(moments: Moments, *, method: str = "qksd", target: float =
         shallow, lowest = fit_decay(moments.subset(moments.degrees <= max(moments.degree // 2, LEAST_DEGREE)))
         half, half_deviation = np.cos(shallow.lines.angles[lowest]), np.sin(angle) * shallow.deviation(lowest)
         mismatch, degree = 0.0, moments.degree
-        details["cramer_rao"] = moments.one_norm * float(
-            np.sin(angle) * np.sqrt(abs(fit.covariance[index, index]))
-        )
+        details["cramer_rao"] = moments.one_norm * float(np.sin(angle) * np.sqrt(abs(fit.covariance[index, index])))
     # Noise shifts a frequency in second order: by γ² for each radian that it turns in a step.
     pull = np.sin(angle) * fit.lines.rate**2 / max(abs(np.sin(2 * angle)), fit.lines.rate, 1e-9)
     drift = max(abs(x - half) - half_deviation, 0)
@@ -111,7 +109,7 @@ def estimate_decaying(moments: Moments, *, method: str = "qksd", target: float =
         moments.degree,
         moments.total_shots,
         moments.walk_steps,
-        assumption="the levels are resolved, and noise only makes the signal fade; coherent gate errors are not covered",
+        assumption="the levels are resolved, and noise only makes the signal fade, with no coherent error",
         details=details,
         notes=tuple(notes),
         moments=replace(moments, design={"decay": True}),

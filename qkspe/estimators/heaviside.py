@@ -121,8 +121,6 @@ def step_within(degree: int, width: float, error: float, *, folded: bool, bound:
     step = design_step(width, error, folded=folded, bound=bound)
     while step.degree > degree:
         if step.width >= 0.4:
-            raise QkspeError(
-                f"SPE needs a degree of {step.degree} or more, but has {degree}. Raise the degree."
-            )
+            raise QkspeError(f"SPE needs a degree of {step.degree} or more, but has {degree}. Raise the degree.")
         step = design_step(step.width * max(step.degree / degree, 1.003), error, folded=folded, bound=bound)
     return step

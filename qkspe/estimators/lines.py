@@ -88,11 +88,7 @@ class Likelihood:
         mean = lines.predict(self.degrees)
         prior = ((lines.noise / _NOISE_WIDTHS[: lines.noise.size]) ** 2).sum()
         return (
-            float(
-                self.shots @ ((1 + self.values) * np.log1p(mean) + (1 - self.values) * np.log1p(-mean))
-                - prior
-            )
-            / 2
+            float(self.shots @ ((1 + self.values) * np.log1p(mean) + (1 - self.values) * np.log1p(-mean)) - prior) / 2
         )
 
     def scoring(self, lines: Lines) -> tuple[np.ndarray, np.ndarray]:
@@ -122,9 +118,7 @@ class Likelihood:
                 break
         return lines, value
 
-    def next_line(
-        self, lines: Lines, demand: Callable[[np.ndarray], np.ndarray]
-    ) -> tuple[float, float, float]:
+    def next_line(self, lines: Lines, demand: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float, float]:
         """The angle and weight of the residual's most convincing peak, and the evidence asked of it there."""
         gain = lines.response(self.degrees)[0]
         terms = self.shots * gain * (self.values - lines.predict(self.degrees))
@@ -160,9 +154,7 @@ class LineFit:
 
     def deviation(self, parameter: int) -> float:
         """A parameter's standard deviation, widened where the model fits worse than the shots allow."""
-        return float(
-            np.sqrt(abs(self.covariance[parameter, parameter]) * self.likelihood.dispersion(self.lines))
-        )
+        return float(np.sqrt(abs(self.covariance[parameter, parameter]) * self.likelihood.dispersion(self.lines)))
 
     def ground(self, lightest: float) -> int | None:
         """The index of the lowest line of at least this weight."""

@@ -16,9 +16,12 @@ from qkspe.estimators.lines import LineFit, fit_lines, information_per_step
 from qkspe.estimators.qksd_fit import CONFIDENCE, Z
 
 DEFAULT_SHOTS = 10**7
+_PATIENCE = 10**5  # the most shots worth spending on the blur alone, unless a cap allows more
 LIGHTEST = 0.03
 _FIRST_DEPTH = 8
-_EVIDENCE = 36  # shots × weight² in the deepest round
+_EVIDENCE = 20  # shots × weight² in the deepest round
+_GENEROSITY = 0.6  # a round of half the depth has 2 to this power times the shots
+_FOCUS = 0.45  # the share of a round's shots that goes by Fisher information
 _MOST_SHOTS = 6000  # in a shallow round, unless the line is light
 _REACH = 6.0  # a line is sought within this many radians, divided by the depth, of where it last was
 
@@ -79,9 +82,7 @@ def follow(moments: Moments, depth: int, before: Track | None, lightest: float) 
     if not band.degrees.size:
         return None
     unexplained = 1 - before.fit.lines.weights.sum() if before else 0.2
-    expected = (
-        (before.fit.lines.angles, _REACH / depth + 2 * min(before.deviation, 4 / depth)) if before else None
-    )
+    expected = (before.fit.lines.angles, _REACH / depth + 2 * min(before.deviation, 4 / depth)) if before else None
     fit = fit_lines(band, background=max(unexplained, 0.03) ** 2 / 16, expected=expected)
     index = fit.ground(lightest)
     return None if index is None else Track(fit, index, depth, before)
@@ -123,6 +124,7 @@ def run_mle(
             chances = (1 - focus) * chances + focus * worth / worth.sum()
         ledger.measure(pool, random.multinomial(int(count), chances))
 
+    patience = shots or _PATIENCE
     track: Track | None = None
     depth = min(_FIRST_DEPTH, degree or _FIRST_DEPTH)
     while ledger.left:
@@ -133,14 +135,14 @@ def run_mle(
         if track:
             depth = int(np.ceil(goal / 2 ** max(0, np.ceil(np.log2(goal / track.depth) - 1.2))))
         weight = track.weight if track else 0.5
-        count = max(_EVIDENCE / weight**2, min(_EVIDENCE / weight**2 * (goal / depth) ** 0.6, _MOST_SHOTS))
+        count = max(_EVIDENCE / weight**2, min(_EVIDENCE / weight**2 * (goal / depth) ** _GENEROSITY, _MOST_SHOTS))
         count = min(
             max(count, 1.5 * _EVIDENCE / (overlap or 1) ** 2),
             max(1, ledger.left // (2 if depth < goal else 1)),
         )
         before, track = track, None
         for attempt in range(5):
-            spend(count * 2 ** max(0, attempt - 1), depth, before, 0.3)
+            spend(count * 2 ** max(0, attempt - 1), depth, before, _FOCUS)
             track = follow(ledger.moments, depth, before, lightest)
             if _holds(track, before) or not ledger.left or not ledger.moments.total_shots:
                 break
@@ -151,11 +153,7 @@ def run_mle(
             break
         if depth >= cap:
             # Shots shrink the noise as their square root, but the blur only as their fourth root.
-            while (
-                ledger.left
-                and ledger.moments.total_shots
-                and _worth_more(track, tolerance, count, ledger.left)
-            ):
+            while ledger.left and ledger.moments.total_shots and _worth_more(track, tolerance, count, patience):
                 spend(count, depth, track, 0.7)
                 track, count = (
                     follow(ledger.moments, depth, before, lightest) or track,
@@ -165,9 +163,9 @@ def run_mle(
     return conclude(ledger.moments, track, target)
 
 
-def _worth_more(track: Track, tolerance: float, count: float, left: int) -> bool:
+def _worth_more(track: Track, tolerance: float, count: float, patience: int) -> bool:
     excess = track.reach() / tolerance
-    return excess > 1 and (Z * track.deviation * np.sin(track.angle) > tolerance or count * excess**4 < left)
+    return excess > 1 and (Z * track.deviation * np.sin(track.angle) > tolerance or count * excess**4 < patience)
 
 
 def analyze_mle(
@@ -183,12 +181,8 @@ def analyze_mle(
 
 def conclude(data: Moments, track: Track | None, target: float) -> Estimate:
     if track is None:
-        raise QkspeError(
-            "no spectral line stands out of the noise. Use more shots, or a better initial state."
-        )
-    energy, low, high = (
-        data.shift + data.one_norm * float(np.cos(a)) for a in (track.angle, *track.limits())
-    )
+        raise QkspeError("no spectral line stands out of the noise. Use more shots, or a better initial state.")
+    energy, low, high = (data.shift + data.one_norm * float(np.cos(a)) for a in (track.angle, *track.limits()))
     slope, fit = data.one_norm * float(np.sin(track.angle)), track.fit
     converged = track.reach() * data.one_norm <= target
     visible = min(track.weight, float(np.sqrt(24 / fit.likelihood.shots.sum())))
@@ -216,7 +210,8 @@ def conclude(data: Moments, track: Track | None, target: float) -> Estimate:
         notes=()
         if converged
         else (
-            f"a --degree near {int(data.degree * track.reach() * data.one_norm / target) + 1}, or more --shots, would help.",
+            "a --degree near "
+            f"{int(data.degree * track.reach() * data.one_norm / target) + 1}, or more --shots, would help.",
         ),
         moments=data,
     )

@@ -81,9 +81,7 @@ class Study:
 
         def enough(total: float) -> bool:
             errors = found[total] = self.errors(total, trials, seed, give_up=trials * target)
-            size = (
-                np.abs(errors).mean() if criterion == "mean" else np.sqrt(np.mean((errors + self.bias) ** 2))
-            )
+            size = np.abs(errors).mean() if criterion == "mean" else np.sqrt(np.mean((errors + self.bias) ** 2))
             return bool(size <= target)
 
         failed = Budget(self.krylov.degree, np.inf, np.inf, self.bias, np.inf)
@@ -134,9 +132,7 @@ def run_paper_qksd(
     while True:
         depth = min(depth, deepest)
         studies = [
-            Study(
-                truth, depth, keep=m, step=step, threshold=threshold or PAPER_THRESHOLD, allocation=allocation
-            )
+            Study(truth, depth, keep=m, step=step, threshold=threshold or PAPER_THRESHOLD, allocation=allocation)
             for m in ([keep] if keep or threshold else [1, 2, 3])
         ]
         costs = [(abs(each.bias) > target / 2, each.forecast(0.45 * target / Z)) for each in studies]
@@ -176,7 +172,5 @@ def run_paper_qksd(
             "gradient_linf": float(gradient.max()),
         },
         notes=() if converged else ("a higher --degree, or more --shots, would help.",),
-        moments=data.merged(
-            type(data)(np.array([1]), study.values[1:2], np.array([0]), data.one_norm, data.shift)
-        ),
+        moments=data.merged(type(data)(np.array([1]), study.values[1:2], np.array([0]), data.one_norm, data.shift)),
     )

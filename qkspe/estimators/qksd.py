@@ -45,13 +45,9 @@ def run_qksd(
     stride = optimal_step(backend.one_norm, x) if step == "auto" else int(step)
     scale = np.sqrt(max(1 - x**2, tolerance)) / tolerance
     # Every degree needs a few shots, so the cap on shots limits the depth too.
-    deepest = min(
-        degree or int(_LAST_DEPTH * scale) + 40 * stride, max(1, ledger.left // 12 * max(1, stride // 3))
-    )
+    deepest = min(degree or int(_LAST_DEPTH * scale) + 40 * stride, max(1, ledger.left // 12 * max(1, stride // 3)))
     if deepest <= 2 * stride and stride > 1:
-        raise QkspeError(
-            f"--step {stride} needs a degree of {2 * stride + 1} or more. Raise --degree and --shots."
-        )
+        raise QkspeError(f"--step {stride} needs a degree of {2 * stride + 1} or more. Raise --degree and --shots.")
     options: dict[str, Any] = {"step": stride, "keep": keep, "threshold": threshold, "overlap": overlap}
     depth = min(deepest, max(int(_FIRST_DEPTH * scale * np.sqrt(0.1 / (overlap or 0.1))), 14 * stride + 1))
     comfortable, degrees = min(_COMFORTABLE_SHOTS + unavoidable, ledger.cap // 2), np.zeros(0, dtype=int)
@@ -77,9 +73,7 @@ def run_qksd(
                 break
         if not held:
             break
-        ledger.top_up(
-            degrees, allocate(weights, min(max(1.1 * needed, 1.3 * held), 10.0 * held, 2.0 * ledger.cap))
-        )
+        ledger.top_up(degrees, allocate(weights, min(max(1.1 * needed, 1.3 * held), 10.0 * held, 2.0 * ledger.cap)))
     else:
         fit = QksdFit(ledger.moments, int(degrees[-1]), **options)
     return fit.estimate(target)
@@ -93,9 +87,7 @@ def _scout(ledger: Ledger, cap: int | None) -> float:
     return float(np.clip(QksdFit(ledger.moments, int(degrees[-1])).root.value, -1, 1))
 
 
-def _forecast(
-    fit: QksdFit, degrees: np.ndarray, tolerance: float, rule: str
-) -> tuple[np.ndarray, float, float]:
+def _forecast(fit: QksdFit, degrees: np.ndarray, tolerance: float, rule: str) -> tuple[np.ndarray, float, float]:
     """Shot weights, and the totals at which the noise and the bias bound would each meet the tolerance."""
     values = fit.values[degrees] * 0.98  # a few unanimous shots do not show that a variance is zero
     gradient = fit.root.gradient[degrees]

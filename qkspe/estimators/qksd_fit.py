@@ -86,9 +86,7 @@ class QksdFit:
 
     def weight_filter(self, x: float) -> np.ndarray:
         """The filter that gives the lower limit on the weight at x."""
-        both = (
-            self.krylov.weight_filter(max(x, -1.0), self.floor / 4, tapered=taper) for taper in (False, True)
-        )
+        both = (self.krylov.weight_filter(max(x, -1.0), self.floor / 4, tapered=taper) for taper in (False, True))
         return min(both, key=self._most_weight)
 
     def excludes(self, x: float) -> bool:
@@ -217,9 +215,7 @@ def analyze_qksd(
     top, missing = usable_degree(moments, step, degree)
     if top < min(3, degree or 3) and missing.size:
         raise QkspeError(f"QKSD lacks the degrees {listed(missing)}. Measure them, or use --method mle.")
-    estimate = QksdFit(moments, top, step=step, keep=keep, threshold=threshold, overlap=overlap).estimate(
-        target
-    )
+    estimate = QksdFit(moments, top, step=step, keep=keep, threshold=threshold, overlap=overlap).estimate(target)
     if missing.size:
         return estimate.noted(f"it stops at degree {top}, since it lacks the degrees {listed(missing)}.")
     return estimate

@@ -105,14 +105,10 @@ def run_spe(
 
     def designed(eta: float, source: str) -> Design:
         scaled = (ceiling - backend.shift) / backend.one_norm
-        return design_search(
-            backend.one_norm, scaled, target, eta, source, folded=folded, bound=bound, degree=degree
-        )
+        return design_search(backend.one_norm, scaled, target, eta, source, folded=folded, bound=bound, degree=degree)
 
     def sample(degrees: np.ndarray, weights: np.ndarray, total: int) -> Moments:
-        rounds.append(
-            backend.measure(degrees, 1 if noiseless else random.multinomial(total, weights / weights.sum()))
-        )
+        rounds.append(backend.measure(degrees, 1 if noiseless else random.multinomial(total, weights / weights.sum())))
         return rounds[-1]
 
     notes = []
@@ -134,9 +130,7 @@ def run_spe(
                 break
         design = designed(found or min(visible, 1.0), "pilot" if found else "guess")
         if not found:
-            notes.append(
-                f"no level with a weight above {visible:.2g} was seen. Use a better --state, or more --shots."
-            )
+            notes.append(f"no level with a weight above {visible:.2g} was seen. Use a better --state, or more --shots.")
     total = min(acdf.Sampling.of(design.step).shots(design.margin, FAILURE - MEAN_FAILURE), left - count)
     data = replace(sample(design.step.degrees, design.step.amplitudes, total), design={"spe": asdict(design)})
     return replace(
@@ -150,20 +144,14 @@ def run_spe(
 def sampled_terms(data: Moments, step: Step) -> np.ndarray:
     """Unbiased estimates of a_k⟨T_k⟩ from importance-sampled moments."""
     amplitudes = step.amplitudes
-    return data.values * (
-        amplitudes.sum() * data.shots / data.total_shots if data.total_shots else amplitudes
-    )
+    return data.values * (amplitudes.sum() * data.shots / data.total_shots if data.total_shots else amplitudes)
 
 
 def estimate_sampled(data: Moments, target: float) -> Estimate:
     """The search on moments that `run_spe` drew."""
     design = Design.from_dict(data.design["spe"])
-    failure = (
-        acdf.Sampling.of(design.step).failure(design.margin, data.total_shots) if data.total_shots else 0.0
-    )
-    return conclude(
-        data, design, data.degrees, sampled_terms(data, design.step), failure + MEAN_FAILURE, target
-    )
+    failure = acdf.Sampling.of(design.step).failure(design.margin, data.total_shots) if data.total_shots else 0.0
+    return conclude(data, design, data.degrees, sampled_terms(data, design.step), failure + MEAN_FAILURE, target)
 
 
 def conclude(
@@ -179,9 +167,7 @@ def conclude(
             f"the degree resolves only ±{reach:.2g} Ha. A --degree near {int(step.degree * reach / target)} would help."
         )
     if not certified:
-        notes.append(
-            f"too few shots for a 99% guarantee at overlap {design.overlap:.2g}. More --shots would help."
-        )
+        notes.append(f"too few shots for a 99% guarantee at overlap {design.overlap:.2g}. More --shots would help.")
     if failure > 0.5:  # the search says nothing, and only the bound from ⟨T₁⟩ is left
         low, failure = data.shift - data.one_norm, MEAN_FAILURE
         high = max(energy, data.shift + data.one_norm * float(np.cos(design.least)))

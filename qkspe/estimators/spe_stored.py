@@ -20,18 +20,14 @@ from qkspe.estimators.spe import (
 _FEWEST = 15
 
 
-def _plan(
-    moments: Moments, target: float, degree: int | None, overlap: float | None
-) -> tuple[Design, np.ndarray]:
+def _plan(moments: Moments, target: float, degree: int | None, overlap: float | None) -> tuple[Design, np.ndarray]:
     """The search that the degrees present allow, and the degrees whose absence stops it."""
     top = max(min(moments.degree, degree or moments.degree), _FEWEST)
     gaps = [np.setdiff1d(np.arange(1, top + 1, stride), moments.degrees) for stride in (1, 2)]
     reach = [int(missing[0]) - 1 if missing.size else top for missing in gaps]
     folded = reach[1] > 4 * reach[0] + 2
     if reach[folded] < _FEWEST:
-        raise QkspeError(
-            f"SPE lacks the degrees {listed(gaps[1] if gaps[1].size else gaps[0])}. Measure them."
-        )
+        raise QkspeError(f"SPE lacks the degrees {listed(gaps[1] if gaps[1].size else gaps[0])}. Measure them.")
     values = moments.spread(moments.values, top)
     inverse = moments.spread(np.where(moments.shots, 1 / np.maximum(moments.shots, 1), 0), top)
     upper = min(1.0, values[1] + np.sqrt(-2 * np.log(MEAN_FAILURE) * inverse[1]))
@@ -47,9 +43,7 @@ def _plan(
         noise = float(np.sqrt(2 * window**2 @ inverse[degrees]))
         found, visible = acdf.lowest_weight(degrees, window * values[degrees], noise, np.arccos(upper))
         overlap, source = found or min(visible, 1.0), "pilot" if found else "guess"
-    design = design_search(
-        moments.one_norm, upper, target, overlap, source, folded=folded, degree=reach[folded]
-    )
+    design = design_search(moments.one_norm, upper, target, overlap, source, folded=folded, degree=reach[folded])
     return design, gaps[folded]
 
 

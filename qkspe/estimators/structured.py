@@ -93,9 +93,7 @@ def leading_eigenpairs(
     raise AssertionError("the last iteration always returns")
 
 
-def shifted_solves(
-    matrix: ChebyshevGram, values: np.ndarray, vectors: np.ndarray, right: np.ndarray
-) -> np.ndarray:
+def shifted_solves(matrix: ChebyshevGram, values: np.ndarray, vectors: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Rows z_i with (values[i] − M) z_i = right, outside the span of the eigenvectors `vectors`.
 
     One Krylov space serves every shift. Only gaps between a kept and a dropped eigenvalue enter,

@@ -18,9 +18,7 @@ from qkspe.workflow.settings import Settings
 
 def depth_scale(spectrum: Spectrum) -> float:
     """λ_eff at the spectrum's own ground energy."""
-    return max(
-        effective_norm(spectrum.one_norm, spectrum.shift, spectrum.ground_energy), 1e-3 * spectrum.one_norm
-    )
+    return max(effective_norm(spectrum.one_norm, spectrum.shift, spectrum.ground_energy), 1e-3 * spectrum.one_norm)
 
 
 def qksd_budget(
@@ -65,17 +63,13 @@ def qpe_budget(spectrum: Spectrum, degree: int, target: float) -> dict[str, Any]
     return {"degree": degree, "shots": shots, "walk_steps": shots * steps, "error": single / math.sqrt(shots)}
 
 
-def rehearse(
-    spectrum: Spectrum, method: str, options: dict[str, Any], error: float, seeds: range
-) -> dict[str, Any]:
+def rehearse(spectrum: Spectrum, method: str, options: dict[str, Any], error: float, seeds: range) -> dict[str, Any]:
     """What a run costs, and how often it converges on the truth, over emulated seeds."""
     estimates = []
     for seed in seeds:
         settings = Settings.of({**options, "seed": seed})
         estimates.append(
-            methods.estimate(
-                method, Emulator(spectrum, seed=methods.streams(seed, method)[0]), settings, error
-            )
+            methods.estimate(method, Emulator(spectrum, seed=methods.streams(seed, method)[0]), settings, error)
         )
     errors = np.array([each.energy - spectrum.ground_energy for each in estimates])
     hits = (np.abs(errors) + error <= settings.target) & [each.converged for each in estimates]

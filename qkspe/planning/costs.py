@@ -48,9 +48,7 @@ def circuit_cost(encoding: Encoding) -> dict[str, int] | None:
 
     summary = encoding.summary()
     orbitals = summary.get("orbitals", 0)
-    if (encoding.representation == "pauli" and orbitals > 6) or walk_width(
-        encoding
-    ) - 2 * orbitals > _WIDEST_INDEX:
+    if (encoding.representation == "pauli" and orbitals > 6) or walk_width(encoding) - 2 * orbitals > _WIDEST_INDEX:
         return None
     counts = PortableWalk(build_walk(encoding)).counts(2)
     return {name: counts[name] for name in ("qubits", "two_qubit_gates_per_step")}

@@ -59,9 +59,7 @@ class Pool:
             if workers <= 1:
                 yield None
                 return
-            executor = loky.ProcessPoolExecutor(
-                workers, env={"XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", "")}
-            )
+            executor = loky.ProcessPoolExecutor(workers, env={"XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", "")})
             try:
                 yield executor
             finally:

@@ -115,13 +115,9 @@ def _paper_options(spectrum: Spectrum, settings: Settings, trials: int, pool: Po
     ]
     for bound, name in (("wan", "Wan's bound"), ("tight", "the tighter bound")):
         row = budgets.spe_budget(spectrum, target, bound)
-        options.append(
-            Option("spe", f"SPE, {name}", row["degree"], row["shots"], row["walk_steps"], target, True)
-        )
+        options.append(Option("spe", f"SPE, {name}", row["degree"], row["shots"], row["walk_steps"], target, True))
     # Its formula holds once one sample tells the ground state from the next level.
-    above = spectrum.energies[
-        (spectrum.energies > spectrum.ground_energy + target) & (spectrum.weights > 0.01)
-    ]
+    above = spectrum.energies[(spectrum.energies > spectrum.ground_energy + target) & (spectrum.weights > 0.01)]
     resolving = 4 * np.pi * scale / (above[0] - spectrum.ground_energy) if above.size else 4
     for degree in np.geomspace(resolving, max(resolving, 4 * scale / target), 3).astype(int).tolist():
         options.append(
@@ -146,17 +142,13 @@ def _rehearsed_options(system: Any, spectrum: Spectrum, settings: Settings, pool
     tasks: dict[str, Task] = {}
     for label, (method, overlap) in variants.items():
         seeds = range(settings.seed, settings.seed + _SEEDS[method])
-        tasks[label] = partial(
-            _rehearse, spectrum, method, {**caps, "overlap": overlap}, encoding["error"], seeds
-        )
+        tasks[label] = partial(_rehearse, spectrum, method, {**caps, "overlap": overlap}, encoding["error"], seeds)
     options = []
     for label, row in pool.run(tasks, "Rehearsing runs").items():
         method, overlap = variants[label]
         if row is not None:
             command = _command(system, settings, method=method, overlap=overlap)
-            options.append(
-                Option(method, label, **row, meets_target=row["success"] >= _RELIABLE, command=command)
-            )
+            options.append(Option(method, label, **row, meets_target=row["success"] >= _RELIABLE, command=command))
     return options
 
 
@@ -188,8 +180,7 @@ def plan(
     groups = [
         (
             spectrum,
-            _paper_options(spectrum, settings, trials, pool)
-            + _rehearsed_options(system, spectrum, settings, pool),
+            _paper_options(spectrum, settings, trials, pool) + _rehearsed_options(system, spectrum, settings, pool),
         )
     ]
     if compare and settings.representation != "sos":

@@ -118,9 +118,7 @@ def sweep(
     molecules, points = _molecules(system), {}
     if bond is not None:
         if len(molecules) != 1:
-            raise QkspeError(
-                "--bond needs a single geometry. Give a bundled molecule, or an XYZ file with one frame."
-            )
+            raise QkspeError("--bond needs a single geometry. Give a bundled molecule, or an XYZ file with one frame.")
         points, coordinate = (
             _stretched(molecules[0], bond),
             f"bond length ({settings.unit or molecules[0].unit})",
@@ -133,8 +131,7 @@ def sweep(
             options = {name: value for name, value in options.items() if name not in _READING}
 
     axes: list[list[Any]] = [
-        [axis] if axis is None or isinstance(axis, str | int) else list(axis)
-        for axis in (representation, degree, step)
+        [axis] if axis is None or isinstance(axis, str | int) else list(axis) for axis in (representation, degree, step)
     ]
     tasks, labels = {}, {}
     combinations: Any = product(points.items(), *axes, range(trials))
@@ -142,17 +139,13 @@ def sweep(
         own = {**options, "representation": name, "degree": cap, "step": stride}
         Settings.of(own)
         # The key and the seed come from the task itself, so adding points later changes no other.
-        key = digest(
-            _fingerprint(each), sorted((k, repr(v)) for k, v in own.items() if v is not None), seed, trial
-        )
+        key = digest(_fingerprint(each), sorted((k, repr(v)) for k, v in own.items() if v is not None), seed, trial)
         tasks[key] = partial(_task, each, {**own, "seed": int(key[:8], 16)})
         labels[key] = {"point": point, "degree_cap": cap, "step": stride, "trial": trial}
     results = Pool(workers, scheduler, executor).run(tasks, "Sweeping", Path(out) / "tasks")
     result = _gathered(coordinate, labels, results, Path(out) / "tasks")
     result.save(Path(out) / "sweep.json")
-    write_atomically(
-        Path(out) / "sweep.csv", to_csv(list(result.rows[0]), [list(row.values()) for row in result.rows])
-    )
+    write_atomically(Path(out) / "sweep.csv", to_csv(list(result.rows[0]), [list(row.values()) for row in result.rows]))
     return result
 
 

@@ -39,9 +39,7 @@ def plot_curve(axes: Axes, sweep: Sweep) -> None:
     if exact:
         axes.plot(*zip(*exact, strict=True), color="0.6", label="exact, as a check")
     for index, (name, rows) in enumerate(groups.items()):
-        x, energy, low, high = (
-            np.array([row[key] for row in rows]) for key in (along, "energy", "low", "high")
-        )
+        x, energy, low, high = (np.array([row[key] for row in rows]) for key in (along, "energy", "low", "high"))
         axes.errorbar(
             x,
             energy,

@@ -35,9 +35,7 @@ def plot_moments(axes: Axes, moments: Moments) -> None:
                 "markersize": 3.5,
                 "markerfacecolor": "white" if parity else None,
             }
-            axes.errorbar(
-                part.degrees, part.values, np.sqrt(part.variances), elinewidth=0.6, label=name, **look
-            )
+            axes.errorbar(part.degrees, part.values, np.sqrt(part.variances), elinewidth=0.6, label=name, **look)
     axes.set_ylim(-1.1, 1.45)
     label(axes, f"degree k{note}", r"$\langle T_k \rangle$ ± standard error (no unit)")
 
@@ -54,18 +52,14 @@ def plot_convergence(axes: Axes, estimate: Estimate, reference: float | None = N
     """A QKSD or `mle` estimate and its interval, from the same moments cut at lower degrees."""
     data, lines, found = _data(estimate), "cramer_rao" in estimate.details, {}
     overlap = estimate.details.get("assumed_overlap")
-    for degree in np.unique(np.geomspace(max(data.degree / 30, 7), data.degree, 10).astype(int))[
-        :-1
-    ].tolist():
+    for degree in np.unique(np.geomspace(max(data.degree / 30, 7), data.degree, 10).astype(int))[:-1].tolist():
         part = data.subset(data.degrees <= degree)
         with suppress(QkspeError):
             if "decay_per_step" in estimate.details:
                 found[degree] = estimate_decaying(part, method="mle" if lines else "qksd")
             else:
                 found[degree] = (
-                    analyze_mle(part)
-                    if lines
-                    else analyze_qksd(part, step=estimate.details["step"], overlap=overlap)
+                    analyze_mle(part) if lines else analyze_qksd(part, step=estimate.details["step"], overlap=overlap)
                 )
     found[data.degree] = estimate
     energies, lows, highs = 1e3 * (
@@ -74,9 +68,7 @@ def plot_convergence(axes: Axes, estimate: Estimate, reference: float | None = N
     axes.fill_between(list(found), lows, highs, color="0.85", label="interval")
     axes.plot(list(found), energies, label="estimate", **style(0))
     if reference is not None:
-        axes.axhline(
-            1e3 * (reference - estimate.energy), label="exact, as a check", **style(1, markers=False)
-        )
+        axes.axhline(1e3 * (reference - estimate.energy), label="exact, as a check", **style(1, markers=False))
     axes.set_xscale("log")
     axes.set_yscale("symlog", linthresh=1)
     label(axes, "degree", f"energy − ({estimate.energy:.6f} Ha) (mHa)")
@@ -90,9 +82,7 @@ def plot_overlap_eigenvalues(axes: Axes, estimate: Estimate) -> None:
     eigenvalues = Krylov(values, step=details["step"], keep=kept + 6).eigenvalues
     ranks = np.arange(1, len(eigenvalues) + 1)
     axes.semilogy(ranks[:kept], eigenvalues[:kept], label="kept", **style(0, line=False))
-    axes.semilogy(
-        ranks[kept:], eigenvalues[kept:], label="dropped", markerfacecolor="white", **style(1, line=False)
-    )
+    axes.semilogy(ranks[kept:], eigenvalues[kept:], label="dropped", markerfacecolor="white", **style(1, line=False))
     if "noise_floor" in details:
         axes.axhline(details["noise_floor"], label="noise floor", **style(2, markers=False))
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

@@ -28,9 +28,7 @@ def _drawings(result: Result) -> dict[str, Drawing]:
             drawings[f"{name}-acdf"] = partial(plots.plot_acdf, estimate=estimate)
         else:
             reference = (result.reference or {}).get("energy")
-            drawings[f"{name}-convergence"] = partial(
-                plots.plot_convergence, estimate=estimate, reference=reference
-            )
+            drawings[f"{name}-convergence"] = partial(plots.plot_convergence, estimate=estimate, reference=reference)
         if "kept" in estimate.details:
             drawings[f"{name}-overlap"] = partial(plots.plot_overlap_eigenvalues, estimate=estimate)
     return drawings
@@ -40,7 +38,7 @@ def save_plots(subject: Result | Plan | Sweep, folder: Path) -> list[Path]:
     drawings: dict[str, Drawing]
     if isinstance(subject, Result):
         drawings = _drawings(subject)
-        title = f"{subject.system}{' (model)' * bool(subject.backend.get('spectrum', {}).get('model'))}, {subject.backend['name']}"
+        title = f"{subject.system}{' (model)' * subject.is_model}, {subject.backend['name']}"
     elif isinstance(subject, Plan):
         drawings, title = {"tradeoff": partial(plots.plot_tradeoff, plan=subject)}, subject.system
     else:

@@ -52,9 +52,11 @@ def reproduce(
     ]
     claims = judge_claims(grid, effort)
     preface = (
-        "Everything here is emulated from spectra; no circuit ran. The paper's figures, spectra and code are not public "
+        "Everything here is emulated from spectra; no circuit ran. The "
+        "paper's figures, spectra and code are not public "
         "with it, so only its tables can be set beside ours. A degree is the largest k measured, which is twice the "
-        f"order of the last Krylov vector or Fourier term. {'Quick run: ' * quick}{effort.trials} trials a budget, seed {seed}."
+        "order of the last Krylov vector or Fourier term. "
+        f"{'Quick run: ' * quick}{effort.trials} trials a budget, seed {seed}."
     )
     sources = [(each.name, each.origin, " ".join(each.spectrum.notes)) for each in chosen.values()]
     path = write_report(Path(out), preface, sources, claims, exhibits)

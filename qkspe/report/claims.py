@@ -20,9 +20,7 @@ def _judged(claim: str, rule: str, cases: Mapping[str, tuple[bool, str]]) -> Cla
         if not passed
         else f"holds in {passed} of {len(cases)} cases"
     )
-    evidence = "; ".join(
-        f"{name}: {text} ({'yes' if holds else 'no'})" for name, (holds, text) in cases.items()
-    )
+    evidence = "; ".join(f"{name}: {text} ({'yes' if holds else 'no'})" for name, (holds, text) in cases.items())
     return Claim(claim, verdict, f"Rule: {rule}. {evidence}.")
 
 
@@ -43,14 +41,10 @@ def judge_claims(grid: Grid, effort: Effort) -> list[Claim]:
     for key, subject in grid.subjects.items():
         name, points = subject.name, _accurate(grid, key)
         fewest = min((shots for _, shots in points), default=None)
-        few[name] = (
-            (fewest <= 3e5, f"{fewest:.2g} shots") if fewest else (False, "the bias stays above 1 mHa")
-        )
+        few[name] = (fewest <= 3e5, f"{fewest:.2g} shots") if fewest else (False, "the bias stays above 1 mHa")
         first, *_, last = (shots or np.inf for shots in grid.column(key, 3, 1, "shots"))
         falling[name] = (last < first, f"{first:.2g} to {last:.2g}")
-        spe = {
-            bound: budgets.spe_budget(subject.spectrum, TARGET, bound)["degree"] for bound in ("wan", "tight")
-        }
+        spe = {bound: budgets.spe_budget(subject.spectrum, TARGET, bound)["degree"] for bound in ("wan", "tight")}
         depth = next((degree for degree, shots in points if shots <= 3e5), None)
         deeper[name] = (
             (3 <= spe["tight"] / depth <= 30, f"{spe['tight'] / depth:.0f} times")

@@ -40,9 +40,7 @@ class Effort:
     def run(self, title: str, calls: Mapping[Any, partial[Any]]) -> dict[Any, Any]:
         def key(call: partial[Any]) -> str:
             parts = [
-                (a.energies.tobytes(), a.weights.tobytes(), a.one_norm, a.shift)
-                if isinstance(a, Spectrum)
-                else a
+                (a.energies.tobytes(), a.weights.tobytes(), a.one_norm, a.shift) if isinstance(a, Spectrum) else a
                 for a in call.args
             ]
             return digest(call.func.__name__, *parts)
@@ -113,9 +111,7 @@ class Grid:
             for step in STEPS
             for degree in self.degrees[key]
         }
-        self._cells = effort.run(
-            "Overlap spectra", {name: partial(regularized, *case) for name, case in cases.items()}
-        )
+        self._cells = effort.run("Overlap spectra", {name: partial(regularized, *case) for name, case in cases.items()})
         searches = {
             name: partial(budgets.qksd_budget, *case, TARGET, effort.trials, effort.seed)
             for name, case in cases.items()

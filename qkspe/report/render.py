@@ -13,7 +13,8 @@ from qkspe.plots.style import as_png, label, style
 from qkspe.report.content import Claim, Exhibit
 
 _CSS = (
-    "body{font:15px/1.5 system-ui,sans-serif;max-width:70rem;margin:2rem auto;padding:0 1rem;color:#111;background:#fff}"
+    "body{font:15px/1.5 "
+    "system-ui,sans-serif;max-width:70rem;margin:2rem auto;padding:0 1rem;color:#111;background:#fff}"
     "img{max-width:100%}table{border-collapse:collapse}td,th{border-bottom:1px solid #ccc;padding:.2rem .7rem;"
     "text-align:left;vertical-align:top}h2{margin-top:2.5rem}"
 )
@@ -58,9 +59,7 @@ def _drawn(exhibit: Exhibit) -> Figure:
             ]
             look = style(index, line=series.look != "points", markers=series.look != "curve")
             axes.plot([x for x, _ in points], [y for _, y in points], label=series.name, **look)
-        axes.set(
-            xscale="log" if "x" in panel.log else "linear", yscale="log" if "y" in panel.log else "linear"
-        )
+        axes.set(xscale="log" if "x" in panel.log else "linear", yscale="log" if "y" in panel.log else "linear")
         axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.set_title(panel.title, parse_math=False)
         label(axes, panel.x, panel.y, outside=len(panel.series) > 5)
@@ -81,9 +80,7 @@ def _csv(exhibit: Exhibit) -> str:
 
 def _table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     head = "".join(f"<th>{escape(column)}</th>" for column in columns)
-    body = "".join(
-        "<tr>" + "".join(f"<td>{escape(_text(value))}</td>" for value in row) + "</tr>" for row in rows
-    )
+    body = "".join("<tr>" + "".join(f"<td>{escape(_text(value))}</td>" for value in row) + "</tr>" for row in rows)
     return f"<table><tr>{head}</tr>{body}</table>"
 
 
@@ -99,13 +96,12 @@ def write_report(
     exhibits: Sequence[Exhibit],
 ) -> Path:
     parts = [
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>qkspe: arXiv:2603.15552</title><style>{_CSS}</style>',
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        f"<title>qkspe: arXiv:2603.15552</title><style>{_CSS}</style>",
         f"<h1>arXiv:2603.15552, recomputed by qkspe</h1><p>{escape(preface)}</p>",
         "<h2>Sources</h2>" + _table(("molecule", "spectrum", "caveats"), sources),
         "<h2>Claims</h2>"
-        + _table(
-            ("the paper's claim", "here", "evidence"), [(c.claim, c.verdict, c.evidence) for c in claims]
-        ),
+        + _table(("the paper's claim", "here", "evidence"), [(c.claim, c.verdict, c.evidence) for c in claims]),
     ]
     for exhibit in exhibits:
         image, data = as_png(_drawn(exhibit)), _csv(exhibit)

@@ -16,9 +16,7 @@ from qkspe.report.subjects import Subject
 
 def true_truncation_error(beta: float, order: int) -> float:
     """max |erf(√(2β) sin x) − Q(sin x)| on a fine grid."""
-    angles, sums = fourier_sums(
-        2 * np.arange(order + 1) + 1, 4 * heaviside_coefficients(beta, order), 0.01 / order
-    )
+    angles, sums = fourier_sums(2 * np.arange(order + 1) + 1, 4 * heaviside_coefficients(beta, order), 0.01 / order)
     return float(np.abs(erf(np.sqrt(2 * beta) * np.sin(angles)) + sums.imag).max())
 
 
@@ -29,13 +27,8 @@ def bounds() -> Exhibit:
         "the paper's": BOUNDS["tight"],
         "true error": true_truncation_error,
     }
-    series = [
-        Series(name, orders, [function(beta, order) for order in orders])
-        for name, function in functions.items()
-    ]
-    comment = (
-        "Wan's bound is drawn with the exponent (K+1)²/2t. With (K+1)²/t it would fall under the true error."
-    )
+    series = [Series(name, orders, [function(beta, order) for order in orders]) for name, function in functions.items()]
+    comment = "Wan's bound is drawn with the exponent (K+1)²/2t. With (K+1)²/t it would fall under the true error."
     return Exhibit(
         "figure-02",
         "Figure 2. Truncation bounds",
@@ -50,8 +43,7 @@ def distribution(subject: Subject, effort: Effort) -> Exhibit:
     offsets = 1e3 * (spectrum.shift + spectrum.one_norm * (1 + 2 * np.cos(angles)) - spectrum.ground_energy)
     near = np.abs(offsets - 15) < 45
     exact = [
-        float(spectrum.weights[1e3 * (spectrum.energies - spectrum.ground_energy) <= x].sum())
-        for x in offsets[near]
+        float(spectrum.weights[1e3 * (spectrum.energies - spectrum.ground_energy) <= x].sum()) for x in offsets[near]
     ]
     series = [
         Series("exact CDF", offsets[near].tolist(), exact, "curve"),

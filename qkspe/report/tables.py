@@ -66,10 +66,14 @@ def summaries(grid: Grid, effort: Effort) -> list[Exhibit]:
         table(
             1,
             ". Systems, and QKSD's RMSE at the largest degree (Ha)",
-            "Our RMSE is taken at the smallest budget that gives a mean error of 1 mHa, or at one shot for each degree. "
-            "The paper does not print its degrees, so the RMSEs are not at the same depth, and it fixes naphthalene's at "
-            "1 mHa. A model matches ΔE₀, λ, β and p₀ by construction. Our Fe₂S₂ has fewer roots than the paper's forty, "
-            "and our naphthalene has its own geometry and basis, which moves β by hartrees. λ is by the paper's formula; "
+            "Our RMSE is taken at the smallest budget that gives a mean "
+            "error of 1 mHa, or at one shot for each degree. "
+            "The paper does not print its degrees, so the RMSEs are not "
+            "at the same depth, and it fixes naphthalene's at "
+            "1 mHa. A model matches ΔE₀, λ, β and p₀ by construction. "
+            "Our Fe₂S₂ has fewer roots than the paper's forty, "
+            "and our naphthalene has its own geometry and basis, which "
+            "moves β by hartrees. λ is by the paper's formula; "
             "β is that of our circuit, with the BLISS constant restored.",
             "ΔE₀",
             "RMSE, top 2",
@@ -86,7 +90,8 @@ def summaries(grid: Grid, effort: Effort) -> list[Exhibit]:
         table(
             4,
             " (appendix). QKSD's bias at the largest degree (Ha)",
-            "The bias depends on the spacing of the low levels, which the paper does not give and a model only guesses.",
+            "The bias depends on the spacing of the low levels, which "
+            "the paper does not give and a model only guesses.",
             "ΔE₀",
             "bias, top 2",
             "bias, top 3",
@@ -107,12 +112,11 @@ def norms(subjects: Mapping[str, Subject]) -> Exhibit:
                 x = (subject.spectrum.ground_energy - own["beta"]) / own["lambda"]
                 ours = (own.get("lambda_paper", own["lambda"]), own["beta"], x)
                 origin = f"{subject.norms_origin}; error {own['error']:.1g} Ha"
-            for quantity, theirs, mine in zip(
-                ("λ", "β", "x₀"), entries.get(name, (None,) * 3), ours, strict=True
-            ):
+            for quantity, theirs, mine in zip(("λ", "β", "x₀"), entries.get(name, (None,) * 3), ours, strict=True):
                 rows.append((paper.NAMES[key], f"{name} {quantity}", theirs, mine, origin))
     comment = (
-        "The paper prints |β|. Its DF shift is 1.2 Ha from that of a circuit that encodes each square as T₂. For THC, λ "
+        "The paper prints |β|. Its DF shift is 1.2 Ha from that of a "
+        "circuit that encodes each square as T₂. For THC, λ "
         "is by the paper's formula, while β and x₀ are those of our circuit, which moves the constant terms out of λ."
     )
     return Exhibit("table-3", "Table 3. Norms and shifts (Ha)", comment, columns=_COLUMNS, rows=rows)
@@ -125,10 +129,7 @@ def beyond(grid: Grid, runs: Mapping[tuple[str, str, str], Mapping[str, Any]]) -
             (cost, degree, shots, rmse, keep)
             for keep in (2, 3)
             for degree, shots, cost, bias, rmse in zip(
-                *(
-                    grid.column(key, keep, 1, name)
-                    for name in ("degree", "shots", "walk_steps", "bias", "rmse")
-                ),
+                *(grid.column(key, keep, 1, name) for name in ("degree", "shots", "walk_steps", "bias", "rmse")),
                 strict=True,
             )
             if shots and bias <= TARGET

@@ -58,14 +58,10 @@ def spectrum_of(
                 f"initial state has a weight of {captured:.2g} on these roots, {levels.weights[0]:.2g} on the lowest."
             )
         elif captured < 1e-12:
-            raise QkspeError(
-                "the initial state has no weight on these roots. Raise --roots, or change --state."
-            )
+            raise QkspeError("the initial state has no weight on these roots. Raise --roots, or change --state.")
         else:
             weights = weights / captured
-            notes.append(
-                f"The {len(weights)} roots drop a weight of {1 - captured:.2g}; the rest was renormalized."
-            )
+            notes.append(f"The {len(weights)} roots drop a weight of {1 - captured:.2g}; the rest was renormalized.")
     if source["method"] == "dmrg":
         source["hamiltonian"] = "original"
     return Spectrum(levels.energies, weights, encoding.one_norm, encoding.shift, source, tuple(notes))
@@ -80,17 +76,13 @@ def _solve(
     *,
     by_roots: bool,
 ) -> Levels:
-    chosen = solvers.choose_solver(
-        encoding.space.determinants, "dmrg" if solver == "auto" and bond_dim else solver
-    )
+    chosen = solvers.choose_solver(encoding.space.determinants, "dmrg" if solver == "auto" and bond_dim else solver)
     if chosen == "dmrg":
         return solvers.dmrg_levels(encoding, roots, bond_dim)
     if chosen == "casci" or (solver == "auto" and (roots or by_roots)):
         return solvers.casci_levels(encoding, roots)
     if roots or by_roots:
-        raise QkspeError(
-            "Lanczos has no roots to count or to give model populations. Use --solver casci or dmrg."
-        )
+        raise QkspeError("Lanczos has no roots to count or to give model populations. Use --solver casci or dmrg.")
     return solvers.exact_levels(encoding, degree)
 
 

@@ -36,9 +36,7 @@ def _check_memory(determinants: int, vectors: int) -> None:
     import psutil
 
     if 8 * determinants * vectors > psutil.virtual_memory().available:
-        raise QkspeError(
-            f"{vectors} vectors of {determinants:,} determinants do not fit in memory. Use --solver dmrg."
-        )
+        raise QkspeError(f"{vectors} vectors of {determinants:,} determinants do not fit in memory. Use --solver dmrg.")
 
 
 def exact_levels(encoding: FermionEncoding, degree: int) -> Levels:
@@ -54,9 +52,7 @@ def exact_levels(encoding: FermionEncoding, degree: int) -> Levels:
     symmetric = space.electrons[0] == space.electrons[1] and np.array_equal(start, start.T)
     action = fci.hamiltonian_action(space, spin_symmetric=symmetric)
     key = digest("lanczos", space.fingerprint, encoding.state, scale, degree)
-    return cached(
-        Levels, key, lambda _: lanczos_levels(action, start, space.core_energy, scale, degree, patience)
-    )
+    return cached(Levels, key, lambda _: lanczos_levels(action, start, space.core_energy, scale, degree, patience))
 
 
 def casci_levels(encoding: FermionEncoding, roots: int | None) -> Levels:
@@ -68,9 +64,7 @@ def casci_levels(encoding: FermionEncoding, roots: int | None) -> Levels:
     def solve(_: object) -> Levels:
         with progress.task(f"CASCI, {count} roots"):
             dense = space.determinants <= fci.DENSE_LIMIT
-            energies, vectors = (
-                fci.all_states(space) if dense else fci.lowest_states(space, count, tolerance=1e-8)
-            )
+            energies, vectors = fci.all_states(space) if dense else fci.lowest_states(space, count, tolerance=1e-8)
         weights = (encoding.state.ci_vector(space).ravel() @ vectors[:, :count]) ** 2
         return Levels(energies[:count], weights, {"method": "casci", "roots": count})
 
@@ -93,9 +87,7 @@ def qubit_levels(encoding: QubitEncoding, degree: int) -> Levels:
     """Of a qubit operator, from its sparse matrix."""
     from qiskit.quantum_info import Statevector
 
-    _check_memory(
-        2**encoding.operator.num_qubits, 16 + 3 * len(np.unique(encoding.operator.paulis.x, axis=0))
-    )
+    _check_memory(2**encoding.operator.num_qubits, 16 + 3 * len(np.unique(encoding.operator.paulis.x, axis=0)))
     matrix, start = encoding.operator.to_matrix(sparse=True), Statevector(encoding.preparation).data
     if len(start) <= 1024:
         energies, vectors = np.linalg.eigh(matrix.toarray())

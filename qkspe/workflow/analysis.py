@@ -40,9 +40,7 @@ def _unfinished(folder: Path) -> Moments:
         raise QkspeError(f"{folder} holds a device run that is not finished. Run qkspe collect {folder}.")
     rounds = [Moments.load(path) for path in sorted(folder.glob("rounds/*.json"))]
     if not rounds:
-        raise QkspeError(
-            f"{folder} holds no run. Give a folder written by qkspe run --out, or a file of moments."
-        )
+        raise QkspeError(f"{folder} holds no run. Give a folder written by qkspe run --out, or a file of moments.")
     return reduce(Moments.merged, [each for each in rounds if each.one_norm == rounds[0].one_norm])
 
 
@@ -102,6 +100,4 @@ def _again(saved: Result, options: Mapping[str, Any]) -> Result:
     outcome = methods.each_method(settings.methods, attempt)
     standing = [text for text in saved.warnings if text not in warnings_for(saved.estimates, saved.reference)]
     warnings = (*standing, *outcome.warnings, *warnings_for(outcome.estimates, saved.reference))
-    return replace(
-        saved, estimates=outcome.estimates, warnings=warnings, target=settings.target, chosen=outcome.chosen
-    )
+    return replace(saved, estimates=outcome.estimates, warnings=warnings, target=settings.target, chosen=outcome.chosen)

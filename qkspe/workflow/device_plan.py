@@ -33,7 +33,8 @@ class Allowance:
     def __str__(self) -> str:
         return (
             f"about {self.jobs} jobs, {self.shots:,} shots, degree up to {self.degree:,} with {self.two_qubit_gates:,} "
-            f"two-qubit gates, {self.qpu_seconds:,.0f} s of QPU time; {self.signal:.0%} of the signal should survive there"
+            f"two-qubit gates, {self.qpu_seconds:,.0f} s of QPU time; "
+            f"{self.signal:.0%} of the signal should survive there"
         )
 
 
@@ -46,9 +47,7 @@ def _forecast(walk: CompiledWalk, rounds: list[tuple[np.ndarray, np.ndarray]], s
     degree = int(rounds[-1][0][-1])
     # Uneven shots can split a round into a job or two more than this even forecast has.
     seconds = sum(job.seconds(walk) for job in jobs) + 4
-    return Allowance(
-        degree, shots, len(jobs) + 1, int(walk.cost(degree).two_qubit_gates), seconds, walk.signal(degree)
-    )
+    return Allowance(degree, shots, len(jobs) + 1, int(walk.cost(degree).two_qubit_gates), seconds, walk.signal(degree))
 
 
 def _allowance(method: str, walk: CompiledWalk, one_norm: float, settings: Settings, shots: int) -> Allowance:
@@ -62,9 +61,7 @@ def _allowance(method: str, walk: CompiledWalk, one_norm: float, settings: Setti
     else:
         cap = settings.degree or int(np.clip(_ENOUGH_DEPTH * one_norm / settings.target, 41, _MOST_DEGREE))
         if cap < 7 or shots < 100 * min(cap, decay.LEAST_DEGREE):
-            raise QkspeError(
-                "a device run needs a degree of 7 and 1,500 shots at least. Raise --degree and --shots."
-            )
+            raise QkspeError("a device run needs a degree of 7 and 1,500 shots at least. Raise --degree and --shots.")
         cap = min(cap, shots // 100)
         degree = decay.supported_degree(0.0 if settings.force and settings.degree else walk.step.loss, cap)
         pilot = int(decay.PILOT_SHARE * shots)
@@ -74,15 +71,14 @@ def _allowance(method: str, walk: CompiledWalk, one_norm: float, settings: Setti
         ]
     if walk.signal(degree) < HOPELESS_SIGNAL and not settings.force:
         raise QkspeError(
-            f"{method} needs degree {degree:,}, or {walk.cost(degree).two_qubit_gates:,.0f} two-qubit gates, which leaves "
+            f"{method} needs degree {degree:,}, or "
+            f"{walk.cost(degree).two_qubit_gates:,.0f} two-qubit gates, which leaves "
             f"{walk.signal(degree):.1g} of the signal on this device. Use a smaller system or the emulator, or --force."
         )
     return _forecast(walk, rounds, shots)
 
 
-def plan_device(
-    walk: CompiledWalk, one_norm: float, settings: Settings
-) -> tuple[dict[str, Allowance], list[str]]:
+def plan_device(walk: CompiledWalk, one_norm: float, settings: Settings) -> tuple[dict[str, Allowance], list[str]]:
     """The methods that can run, within any cap on QPU time, and why the others were left out."""
     methods = tuple(dict.fromkeys("mle" if method == "auto" else method for method in settings.methods))
     shots = settings.shots or DEFAULT_SHOTS

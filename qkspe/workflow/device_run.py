@@ -99,9 +99,7 @@ def start(system: System, settings: Settings, *, wait: bool, confirm: Confirm | 
 
 def resume(folder: Path, *, wait: bool, retry_failed: bool, backend: Any = None) -> Result:
     if not (folder / "request.json").is_file():
-        raise QkspeError(
-            f"{folder} holds no submitted run. Start one with qkspe submit SYSTEM --out {folder}."
-        )
+        raise QkspeError(f"{folder} holds no submitted run. Start one with qkspe submit SYSTEM --out {folder}.")
     with _locked(folder):
         if (folder / "run.json").exists() and not retry_failed:
             return Result.load_folder(folder)
@@ -145,16 +143,12 @@ class _DeviceRun:
 
     def _estimate(self, method: str) -> Estimate:
         allowance, error = self.plan[method], self.encoding.error
-        backend = DeviceBackend(
-            self.journal, method, self.walks, "readout" in self.mitigation, self.retry_failed
-        )
+        backend = DeviceBackend(self.journal, method, self.walks, "readout" in self.mitigation, self.retry_failed)
         if method.startswith("spe"):
             settings = replace(self.settings, degree=allowance.degree, shots=allowance.shots)
             estimate = _without_guarantee(methods.estimate(method, backend, settings, error), backend)
         else:
-            moments = decay.measure_decaying(
-                backend, method=method, degree=allowance.degree, shots=allowance.shots
-            )
+            moments = decay.measure_decaying(backend, method=method, degree=allowance.degree, shots=allowance.shots)
             target = methods.statistical_target(self.settings, error)
             analyze = analyze_qksd if method == "qksd" else analyze_mle
             raw = analyze(backend.moments(backend.jobs, mitigated=False), target=target)
@@ -164,12 +158,7 @@ class _DeviceRun:
                 estimate = _without_guarantee(analyze(moments, target=target), backend)
             estimate = replace(estimate, details={**estimate.details, "raw_energy": raw.energy})
             estimate = methods.with_encoding_error(estimate, error, self.settings.target)
-        jobs = [
-            job
-            for name, jobs in self.journal.rounds.items()
-            if name.rpartition("-")[0] == method
-            for job in jobs
-        ]
+        jobs = [job for name, jobs in self.journal.rounds.items() if name.rpartition("-")[0] == method for job in jobs]
         return replace(estimate, shots=sum(sum(counts.values()) for job in jobs for counts in job.counts))
 
     def advance(self) -> Result:
@@ -181,7 +170,8 @@ class _DeviceRun:
                 pending = True
         jobs, compiled = self.journal.jobs, self.walks(0.0)[1]
         lost = [
-            f"Job {job.job_id} {'failed: ' + job.message if job.state == 'failed' else 'was cancelled'}. The other jobs "
+            f"Job {job.job_id} "
+            f"{'failed: ' + job.message if job.state == 'failed' else 'was cancelled'}. The other jobs "
             "are kept; qkspe collect --retry-failed submits it again."
             for job in jobs
             if job.state in LOST
@@ -213,9 +203,7 @@ class _DeviceRun:
             pending=pending,
         )
         if pending:
-            (self.folder / "run.json").unlink(
-                missing_ok=True
-            )  # an earlier result is outdated by retried jobs
+            (self.folder / "run.json").unlink(missing_ok=True)  # an earlier result is outdated by retried jobs
         else:
             result.save_folder(self.folder)
         return result

@@ -34,9 +34,7 @@ def run(system: Any, *, confirm: Callable[[], bool] | None = None, **options: An
     return _start(system, Settings.of(options), wait=True, confirm=confirm)
 
 
-def submit(
-    system: Any, *, out: PathLike, confirm: Callable[[], bool] | None = None, **options: Any
-) -> Result:
+def submit(system: Any, *, out: PathLike, confirm: Callable[[], bool] | None = None, **options: Any) -> Result:
     """Start a device run in the folder `out`, and return without waiting. The default device is the least busy."""
     settings = Settings.of({**options, "backend": options.get("backend") or "ibm:", "out": out})
     if not settings.on_device:
@@ -44,9 +42,7 @@ def submit(
     return _start(system, settings, wait=False, confirm=confirm)
 
 
-def collect(
-    folder: PathLike, *, wait: bool = False, retry_failed: bool = False, backend: Any = None
-) -> Result:
+def collect(folder: PathLike, *, wait: bool = False, retry_failed: bool = False, backend: Any = None) -> Result:
     """Fetch finished jobs and submit the next round. The result is `pending` until the last one is in."""
     from qkspe.workflow import device_run
 

@@ -60,15 +60,11 @@ def estimate(
                 if step == "auto"
                 else step
             )
-            result = run_paper_qksd(
-                backend, truth, step=int(step), allocation=settings.allocation or "paper", **goal
-            )
+            result = run_paper_qksd(backend, truth, step=int(step), allocation=settings.allocation or "paper", **goal)
     elif method == "mle":
         result = run_mle(backend, overlap=settings.overlap, seed=random, **goal)
     else:
-        shift = (
-            "none" if method == "spe-unshifted" else settings.spe_shift or ("paper" if truth else "minimal")
-        )
+        shift = "none" if method == "spe-unshifted" else settings.spe_shift or ("paper" if truth else "minimal")
         goal |= {"overlap": settings.overlap, "true_overlap": truth.ground_weight if truth else None}
         result = run_spe(backend, shift=shift, bound=settings.bound, seed=random, **goal)
     return with_encoding_error(result, error, settings.target)
@@ -108,9 +104,7 @@ def each_method(methods: tuple[str, ...], attempt: Callable[[str], Estimate]) ->
         if method != "auto":
             once(method)
         elif (winner := next(filter(once, AUTO_ORDER), None)) or outcome.estimates:
-            outcome.chosen = winner or min(
-                outcome.estimates, key=lambda name: outcome.estimates[name].uncertainty
-            )
+            outcome.chosen = winner or min(outcome.estimates, key=lambda name: outcome.estimates[name].uncertainty)
     if not outcome.estimates:
         raise QkspeError(" ".join(dict.fromkeys(map(str, failures.values()))))
     outcome.warnings = [f"{method} was left out: {error}" for method, error in failures.items()]

@@ -37,6 +37,11 @@ class Result(Stored):
     pending: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def is_model(self) -> bool:
+        """Whether the moments were emulated from a spectrum that is, in any part, a model."""
+        return bool(self.backend.get("spectrum", {}).get("model"))
+
     def to_dict(self) -> dict[str, Any]:
         record = {item.name: getattr(self, item.name) for item in fields(self)}
         estimates = {name: estimate.to_dict() for name, estimate in self.estimates.items()}

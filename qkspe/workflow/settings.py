@@ -106,9 +106,7 @@ class Settings:
         for name, least in {**_WHOLE, **({} if self.step == "auto" else {"step": 1})}.items():
             value = getattr(self, name)
             if value is not None:
-                if not (
-                    isinstance(value, Integral | float) and least <= float(value) < 2**62 and value == int(value)
-                ):
+                if not (isinstance(value, Integral | float) and least <= float(value) < 2**62 and value == int(value)):
                     raise QkspeError(f"{flag(name)} must be a whole number of {least} or more, not {value}.")
                 object.__setattr__(self, name, int(value))
         for name in _POSITIVE:
@@ -122,14 +120,8 @@ class Settings:
             raise QkspeError("--keep and --threshold both regularize the overlap matrix. Give one of them.")
         if self.active is not None and len(self.active) != 2:
             raise QkspeError("--active takes two numbers: ELECTRONS,ORBITALS.")
-        if (
-            isinstance(self.backend, str)
-            and self.backend not in ("auto", "aer", "emulator")
-            and not self.on_device
-        ):
-            raise QkspeError(
-                f"unknown backend '{self.backend}'. Choose auto, aer, emulator, ibm:NAME or fake:NAME."
-            )
+        if isinstance(self.backend, str) and self.backend not in ("auto", "aer", "emulator") and not self.on_device:
+            raise QkspeError(f"unknown backend '{self.backend}'. Choose auto, aer, emulator, ibm:NAME or fake:NAME.")
         for method in self.methods:
             choices.check_choice("method", method, choices.METHODS)
         for technique in _listed(self.mitigation):

@@ -45,8 +45,7 @@ def _choose(encoding: Encoding, settings: Settings) -> tuple[str, str]:
         encoding.summary().get("lambda_eff") or encoding.one_norm,
     )
     steps = sum(
-        min(_DEPTHS[method] * scale / settings.target, settings.degree or 1e18) / 2
-        for method in settings.methods
+        min(_DEPTHS[method] * scale / settings.target, settings.degree or 1e18) / 2 for method in settings.methods
     )
     seconds = steps * seconds_per_step(width)
     try:
@@ -65,9 +64,7 @@ def _check_early(space: ActiveSpace, settings: Settings) -> None:
         from qkspe.backends.aer import check_memory
 
         if settings.mapping in (None, "jordan-wigner"):
-            check_memory(
-                2 * space.orbitals + space.orbitals.bit_length(), settings.aer_options, at_least=True
-            )
+            check_memory(2 * space.orbitals + space.orbitals.bit_length(), settings.aer_options, at_least=True)
     else:
         choose_solver(space.determinants, settings.solver)
 
@@ -164,9 +161,7 @@ def run_simulated(system: System, settings: Settings) -> Result:
 def _caveats(settings: Settings, spectrum: Spectrum | None) -> list[str]:
     notes = list(spectrum.notes) if spectrum else []
     if settings.mode == "paper":
-        notes.append(
-            "Paper's mode: the estimators were given noiseless gradients, the true p₀ and the true energy."
-        )
+        notes.append("Paper's mode: the estimators were given noiseless gradients, the true p₀ and the true energy.")
     if settings.noise == "none":
         notes.append("Noiseless mode: the estimators were given exact moments, and no shots are counted.")
     return notes

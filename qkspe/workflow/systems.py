@@ -31,18 +31,14 @@ SPECTRUM_OPTIONS = ("solver", "roots", "bond_dim", "populations", "p0", "alpha")
 def refuse_unused(settings: Settings, names: tuple[str, ...], what: str) -> None:
     """An option that cannot act must not pass for one that did."""
     if flags := settings.given(*names):
-        raise QkspeError(
-            f"{', '.join(flags)} cannot change {what}. Leave {'it' if len(flags) == 1 else 'them'} out."
-        )
+        raise QkspeError(f"{', '.join(flags)} cannot change {what}. Leave {'it' if len(flags) == 1 else 'them'} out.")
 
 
 def load_system(system: Any, settings: Settings) -> System:
     if isinstance(system, str | os.PathLike):
         system = _from_text(os.fspath(system), settings)
     if isinstance(system, Spectrum | Moments):
-        refuse_unused(
-            settings, (*_GEOMETRY, "state", "representation", "rank", "mapping"), "a spectrum or moments"
-        )
+        refuse_unused(settings, (*_GEOMETRY, "state", "representation", "rank", "mapping"), "a spectrum or moments")
         return _rescaled(_repopulated(system, settings) if isinstance(system, Spectrum) else system, settings)
     refuse_unused(settings, ("one_norm", "shift"), "an encoding, which fixes λ and β")
     if hasattr(system, "paulis"):
@@ -59,9 +55,7 @@ def load_system(system: Any, settings: Settings) -> System:
     space = as_active_space(system, settings.electrons, settings.spin)
     if settings.given("charge", "spin"):
         total = sum(space.electrons) - (settings.charge or 0)
-        space = replace(
-            space, electrons=split_electrons(total, total % 2 if settings.spin is None else settings.spin)
-        )
+        space = replace(space, electrons=split_electrons(total, total % 2 if settings.spin is None else settings.spin))
     if settings.active:
         space = restricted_to(space, settings.active, best_determinant(space).leading.sum(axis=0))
     return space
@@ -92,18 +86,14 @@ def _from_text(name: str, settings: Settings) -> Any:
         return read_table(path, settings.one_norm, settings.shift)
     frames = read_xyz(path)
     if len(frames) > 1:
-        raise QkspeError(
-            f"{path} holds {len(frames)} geometries. Run them all with 'qkspe sweep', or keep one."
-        )
+        raise QkspeError(f"{path} holds {len(frames)} geometries. Run them all with 'qkspe sweep', or keep one.")
     return Molecule(frames[0], name=path.name)
 
 
 def _from_operator(operator: Any, settings: Settings) -> QubitEncoding:
     refuse_unused(settings, (*_GEOMETRY, "rank", "mapping"), "a qubit operator")
     if not hasattr(settings.state, "num_clbits"):
-        raise QkspeError(
-            "a SparsePauliOp needs an initial state. Give state= a QuantumCircuit that prepares it."
-        )
+        raise QkspeError("a SparsePauliOp needs an initial state. Give state= a QuantumCircuit that prepares it.")
     return QubitEncoding(operator=operator, preparation=settings.state)
 
 
@@ -139,9 +129,7 @@ def initial_state(space: ActiveSpace, state: Any) -> InitialState | None:
     if state is None or isinstance(state, InitialState):
         return state
     if not isinstance(state, str):
-        raise QkspeError(
-            "a molecule's initial state is a determinant such as '2200', 'ci:N', or an InitialState."
-        )
+        raise QkspeError("a molecule's initial state is a determinant such as '2200', 'ci:N', or an InitialState.")
     if state.lower().startswith("ci:"):
         if not state[3:].isdecimal() or not int(state[3:]):
             raise QkspeError(f"'{state}' is no state. Write ci:N for the N leading determinants, as in ci:4.")

@@ -27,7 +27,11 @@ def two_qubits():
 
 @pytest.mark.parametrize(
     ("device", "options"),
-    [("FakeTorino", {"mapping": "tapered"}), ("FakeSherbrooke", {"mapping": "parity"}), ("FakeTorino", {"representation": "thc"})],
+    [
+        ("FakeTorino", {"mapping": "tapered"}),
+        ("FakeSherbrooke", {"mapping": "parity"}),
+        ("FakeTorino", {"representation": "thc"}),
+    ],
 )
 def test_circuits_fit_the_target_and_grow_linearly(device, options):
     target = fake(device).target
@@ -52,7 +56,9 @@ def test_routing_restores_the_layout_between_steps():
     for k in (1, 4, 7):
         state = Statevector(compiled.circuit(k).remove_final_measurements(inplace=False))
         chances = state.probabilities(compiled.parts.observed[k % 2])
-        assert chances @ walk.outcome_values(k, np.arange(len(chances))) == pytest.approx(qkspe.spectrum(encoding).moments(k)[0])
+        assert chances @ walk.outcome_values(k, np.arange(len(chances))) == pytest.approx(
+            qkspe.spectrum(encoding).moments(k)[0]
+        )
 
 
 @given(st.lists(st.integers(1, 3 * 10**7), min_size=1, max_size=400))
@@ -92,7 +98,8 @@ def noise_model():
 
 
 @pytest.mark.parametrize(
-    "make", [noise_model, lambda: GenericBackendV2(3, seed=0), lambda: StatevectorSampler(seed=np.random.default_rng(0))]
+    "make",
+    [noise_model, lambda: GenericBackendV2(3, seed=0), lambda: StatevectorSampler(seed=np.random.default_rng(0))],
 )
 def test_qiskit_objects_as_backends(make):
     result = qkspe.run("h2", backend=make(), method="qksd", degree=31, shots=50_000, seed=0)

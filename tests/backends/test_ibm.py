@@ -12,7 +12,14 @@ runtime = pytest.importorskip("qiskit_ibm_runtime")
 
 from tests.backends.stand_in import TOKEN, Killed, StandIn  # noqa: E402
 
-OPTIONS = {"backend": "ibm:standin", "method": "qksd", "degree": 21, "mitigation": "readout,decay", "yes": True, "seed": 0}
+OPTIONS = {
+    "backend": "ibm:standin",
+    "method": "qksd",
+    "degree": 21,
+    "mitigation": "readout,decay",
+    "yes": True,
+    "seed": 0,
+}
 
 
 @pytest.fixture
@@ -54,7 +61,9 @@ def test_submit_then_collect_through_both_rounds(service):
         qkspe.submit("h2", out="run", **OPTIONS)
 
 
-@pytest.mark.parametrize("faults", [{1: "drop before"}, {1: "drop after", 2: "drop after"}, {"drop reading": True}], ids=str)
+@pytest.mark.parametrize(
+    "faults", [{1: "drop before"}, {1: "drop after", 2: "drop after"}, {"drop reading": True}], ids=str
+)
 def test_dropped_connections_are_retried(service, faults):
     service.faults = dict(faults)
     assert_paid_once_and_kept(service, qkspe.run("h2", out="run", **OPTIONS))
@@ -70,7 +79,9 @@ def test_a_kill_between_submitting_and_recording(service, call):
 
 def test_a_quota_error_keeps_what_is_done(service, cli):
     service.faults = {2: "quota"}
-    code, _, error = cli("submit", "h2", "--out", "run", *(f"--{k}={v}" for k, v in OPTIONS.items() if k != "yes"), "--yes")
+    code, _, error = cli(
+        "submit", "h2", "--out", "run", *(f"--{k}={v}" for k, v in OPTIONS.items() if k != "yes"), "--yes"
+    )
     assert code == 1
     assert "Usage limit reached" in error.splitlines()[-1]
     assert TOKEN not in error
@@ -119,7 +130,10 @@ def test_twirling_and_decoupling_are_the_default_and_large_rounds_are_split(serv
 
 
 def test_an_unknown_device_lists_the_known_ones(service, cli):
-    assert cli("run", "h2", "--backend", "ibm:nowhere")[::2] == (1, "qkspe: unknown device 'nowhere'. Your account has: ibm_standin.\n")
+    assert cli("run", "h2", "--backend", "ibm:nowhere")[::2] == (
+        1,
+        "qkspe: unknown device 'nowhere'. Your account has: ibm_standin.\n",
+    )
 
 
 def test_a_missing_account(monkeypatch, cli):

@@ -67,7 +67,9 @@ def test_every_kind_of_object_gives_the_same_energy():
     data = openfermion.MolecularData([("H", (0, 0, z)) for z in range(4)], "sto-3g", 1, filename="unused")
     data.one_body_integrals, data.two_body_integrals, data.nuclear_repulsion = h, g.transpose(0, 2, 3, 1), core
     operator = data.get_molecular_hamiltonian()
-    reordered = openfermion.get_interaction_operator(openfermion.normal_ordered(openfermion.get_fermion_operator(operator)))
+    reordered = openfermion.get_interaction_operator(
+        openfermion.normal_ordered(openfermion.get_fermion_operator(operator))
+    )
     hamiltonian = ffsim.MolecularHamiltonian(h, g, core)
     factorized = ffsim.DoubleFactorizedHamiltonian.from_molecular_hamiltonian(hamiltonian, tol=1e-12)
     for source in (mean_field, casci, data, operator, reordered, hamiltonian, factorized, (h, g, core)):

@@ -24,7 +24,9 @@ def evolve(circuit, state):
     full.compose(circuit, inplace=True)
     full.save_statevector()
     # Aer applies a circuit's phase to |0⟩, before the state is set.
-    return np.exp(1j * circuit.global_phase) * np.asarray(AerSimulator(fusion_enable=False).run(full).result().get_statevector())
+    return np.exp(1j * circuit.global_phase) * np.asarray(
+        AerSimulator(fusion_enable=False).run(full).result().get_statevector()
+    )
 
 
 def assert_block_encodes(unitary, walk, matrix):
@@ -38,9 +40,13 @@ def assert_block_encodes(unitary, walk, matrix):
 
 def measured_moment(walk, degree, circuit):
     """From the exact outcome probabilities of a measured circuit."""
-    places = {circuit.find_bit(i.clbits[0]).index: circuit.find_bit(i.qubits[0]).index for i in circuit.data if i.clbits}
+    places = {
+        circuit.find_bit(i.clbits[0]).index: circuit.find_bit(i.qubits[0]).index for i in circuit.data if i.clbits
+    }
     bare = in_basic_gates(circuit.remove_final_measurements(inplace=False))
-    chances = Statevector(evolve(bare, np.eye(1, 2**walk.num_qubits)[0])).probabilities([places[b] for b in sorted(places)])
+    chances = Statevector(evolve(bare, np.eye(1, 2**walk.num_qubits)[0])).probabilities(
+        [places[b] for b in sorted(places)]
+    )
     return chances @ walk.outcome_values(degree, np.arange(len(chances)))
 
 
@@ -71,7 +77,9 @@ def test_the_block_survives_an_optimizing_transpiler(representation):
     assert_block_encodes(basic, walk, fock_matrix(encoding.encoded_space()))
 
 
-@pytest.mark.parametrize(("representation", "suffix"), [("thc", "qasm"), ("df", "qasm"), ("pauli", "qasm"), ("thc", "qpy")])
+@pytest.mark.parametrize(
+    ("representation", "suffix"), [("thc", "qasm"), ("df", "qasm"), ("pauli", "qasm"), ("thc", "qpy")]
+)
 def test_exported_circuits_keep_the_block_and_the_moment(representation, suffix):
     encoding = random_encoding(representation, seed=6)
     walk, matrix = build_walk(encoding), fock_matrix(encoding.space)

@@ -23,7 +23,11 @@ def test_moments_of_a_spectrum_are_chebyshev_sums(degrees, seed):
 
 @pytest.mark.parametrize(
     ("energies", "weights", "message"),
-    [([0, 0.5], [1.1, -0.1], "refused: a weight is negative"), ([0, 2], [0.5, 0.5], "outside β ± λ"), ([0], [0], "sum to 0")],
+    [
+        ([0, 0.5], [1.1, -0.1], "refused: a weight is negative"),
+        ([0, 2], [0.5, 0.5], "outside β ± λ"),
+        ([0], [0], "sum to 0"),
+    ],
 )
 def test_impossible_spectra_are_refused(energies, weights, message):
     with pytest.raises(QkspeError, match=message):

@@ -12,7 +12,16 @@ from qkspe.encodings import Encoding, fitting, from_thc_tensors
 from qkspe.encodings.accuracy import ErrorMeter
 from qkspe.encodings.centered import Bliss, CenteredForm
 from qkspe.encodings.pauli import is_identity
-from tests.support import H2_FCI, REPRESENTATIONS, fock_matrix, molecule, random_encoding, random_space, shared, symmetric
+from tests.support import (
+    H2_FCI,
+    REPRESENTATIONS,
+    fock_matrix,
+    molecule,
+    random_encoding,
+    random_space,
+    shared,
+    symmetric,
+)
 
 
 @given(st.integers(0, 999))
@@ -21,7 +30,9 @@ def test_bliss_keeps_its_sector_and_follows_the_papers_formula(seed):
     bliss = Bliss(*random.normal(size=2), symmetric(random, 2, 2))
     number = np.diag(np.bitwise_count(np.arange(16))).astype(float)
     b = fock_matrix(replace(space, one_body=bliss.beta, two_body=0 * space.two_body, core_energy=0))
-    paper = fock_matrix(space) - bliss.alpha1 * number - bliss.alpha2 / 2 * number**2 - b @ (number - 3 * np.eye(16)) / 2
+    paper = (
+        fock_matrix(space) - bliss.alpha1 * number - bliss.alpha2 / 2 * number**2 - b @ (number - 3 * np.eye(16)) / 2
+    )
     restored = (3 * bliss.alpha1 + 9 * bliss.alpha2 / 2) * np.eye(16)
     np.testing.assert_allclose(fock_matrix(bliss.apply(space)), paper + restored, atol=1e-10)
     np.testing.assert_allclose(fci.all_states(bliss.apply(space))[0], fci.all_states(space)[0], atol=1e-10)
@@ -42,7 +53,9 @@ def test_pauli_closed_forms_match_openfermions_terms(seed):
     assert encoding.shift == pytest.approx(operator.coeffs[is_identity(operator)].sum().real)
 
 
-@pytest.mark.parametrize(("name", "mapping", "qubits"), [("h2", "parity", 2), ("h2", "tapered", 1), ("h4", "tapered", 5)])
+@pytest.mark.parametrize(
+    ("name", "mapping", "qubits"), [("h2", "parity", 2), ("h2", "tapered", 1), ("h4", "tapered", 5)]
+)
 def test_mappings_save_qubits_and_keep_the_energy(name, mapping, qubits):
     operator = qkspe.encode(name, mapping=mapping).to_sparse_pauli_op()
     assert operator.num_qubits == qubits

@@ -63,7 +63,9 @@ def test_mle_is_calibrated_sparse_and_near_its_bound():
     assert np.mean([holds(each, -1.0) for each in estimates]) >= 0.9
     scores = [(each.energy + 1) / each.details["cramer_rao"] for each in estimates]
     assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.4
-    assert 10 * np.median([each.walk_steps for each in estimates]) < run_qksd(Emulator(toy_spectrum(), seed=0)).walk_steps
+    assert (
+        10 * np.median([each.walk_steps for each in estimates]) < run_qksd(Emulator(toy_spectrum(), seed=0)).walk_steps
+    )
 
 
 def test_mle_finds_a_light_ground_state_when_told_its_weight():
@@ -91,7 +93,9 @@ def test_a_forced_regularization_that_misses_the_ground_state_does_not_converge(
     assert holds(estimate, -1.0)
 
 
-@pytest.mark.parametrize("options", [{"step": 5}, {"step": "auto"}, {"keep": 3, "allocation": "paper"}, {"threshold": 5.0}])
+@pytest.mark.parametrize(
+    "options", [{"step": 5}, {"step": "auto"}, {"keep": 3, "allocation": "paper"}, {"threshold": 5.0}]
+)
 def test_qksd_options(options):
     estimate = run_qksd(Emulator(toy_spectrum(), seed=5), **options)
     assert estimate.converged
@@ -126,8 +130,13 @@ def test_stored_moments_use_what_is_there_and_name_what_is_not():
 
 
 def test_the_line_models_derivatives():
-    lines, degrees = Lines(np.array([2.0, 0.7]), np.array([0.4, 0.2]), np.array([0.02, -0.1, 0.01, 0.02, -0.1, 0.1])), np.arange(30)
-    numeric = [(lines.moved(step).predict(degrees) - lines.moved(-step).predict(degrees)) / 2e-6 for step in 1e-6 * np.eye(10)]
+    lines, degrees = (
+        Lines(np.array([2.0, 0.7]), np.array([0.4, 0.2]), np.array([0.02, -0.1, 0.01, 0.02, -0.1, 0.1])),
+        np.arange(30),
+    )
+    numeric = [
+        (lines.moved(step).predict(degrees) - lines.moved(-step).predict(degrees)) / 2e-6 for step in 1e-6 * np.eye(10)
+    ]
     np.testing.assert_allclose(lines.jacobian(degrees), np.transpose(numeric), atol=1e-6)
 
 

@@ -25,7 +25,9 @@ def test_the_fft_product_and_its_derivative(size, seed):
     sequence, (u, v) = random.normal(size=2 * size - 1), random.normal(size=(2, size))
     matrix = (scipy.linalg.toeplitz(sequence[:size]) + scipy.linalg.hankel(sequence[:size], sequence[size - 1 :])) / 2
     np.testing.assert_allclose(ChebyshevGram(sequence)(v), matrix @ v, atol=1e-11)
-    np.testing.assert_allclose(ChebyshevGram(sequence).derivative(u, v), np.polynomial.chebyshev.chebmul(u, v), atol=1e-11)
+    np.testing.assert_allclose(
+        ChebyshevGram(sequence).derivative(u, v), np.polynomial.chebyshev.chebmul(u, v), atol=1e-11
+    )
 
 
 @pytest.mark.parametrize(
@@ -71,7 +73,10 @@ def test_noise_stays_under_its_floor(size):
 
 def test_the_optimal_allocation_has_the_least_variance():
     gradient, values = np.array([1, -2, 0.5]), np.array([0.99, 0.1, -0.7])
-    variance = {rule: (gradient**2 * (1 - values**2) / shot_weights(gradient, values, rule)).sum() for rule in ("optimal", "paper")}
+    variance = {
+        rule: (gradient**2 * (1 - values**2) / shot_weights(gradient, values, rule)).sum()
+        for rule in ("optimal", "paper")
+    }
     assert variance["optimal"] == pytest.approx((np.abs(gradient) @ np.sqrt(1 - values**2)) ** 2)
     assert variance["optimal"] < 0.85 * variance["paper"]
     assert allocate(np.array([0.999, 0.001]), 100).tolist() == [99, 1]
@@ -81,4 +86,8 @@ def test_the_optimal_allocation_has_the_least_variance():
 def test_the_budget_search_finds_the_edge():
     study = Study(toy_spectrum(), 61, keep=3)
     budget = study.smallest_budget(1e-3)
-    assert np.abs(study.errors(1.6 * budget.shots, 200, 1)).mean() < 1e-3 < np.abs(study.errors(budget.shots / 1.6, 200, 1)).mean()
+    assert (
+        np.abs(study.errors(1.6 * budget.shots, 200, 1)).mean()
+        < 1e-3
+        < np.abs(study.errors(budget.shots / 1.6, 200, 1)).mean()
+    )

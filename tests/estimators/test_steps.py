@@ -41,7 +41,9 @@ def test_a_step_keeps_its_error_for_any_level(width, error, place, folded):
     step = design_step(width, error, folded=folded)
     angle = np.pi * (0.5 + place / 2 if folded else place)
     angles, curve = acdf.evaluate(step, step.degrees, step.amplitudes * np.cos(step.degrees * angle))
-    direct = step.offset(angles[7:8]) - step.amplitudes @ (np.sin(step.degrees * angles[7]) * np.cos(step.degrees * angle))
+    direct = step.offset(angles[7:8]) - step.amplitudes @ (
+        np.sin(step.degrees * angles[7]) * np.cos(step.degrees * angle)
+    )
     assert curve[7] == pytest.approx(direct[0])
     usable = angles > np.pi / 2 + width if folded else np.minimum(angles, np.pi - angles) >= 3 * width
     assert np.all(curve[usable] <= (angle > angles[usable] - width) + error)

@@ -88,6 +88,8 @@ def test_a_local_pool_survives_a_dead_worker(tmp_path):
 
 def test_frames_of_an_xyz_file_are_a_scan(cli):
     Path("scan.xyz").write_text("".join(f"2\n\nH 0 0 0\nH 0 0 {z}\n" for z in (0.7, 0.0, 1.5)))
-    code, out, _ = cli("sweep", "scan.xyz", "--out", "s", "--representation", "df", "--method", "mle", "--workers", 1, "--plot")
+    code, out, _ = cli(
+        "sweep", "scan.xyz", "--out", "s", "--representation", "df", "--method", "mle", "--workers", 1, "--plot"
+    )
     assert (code, Path("s/curve.png").exists()) == (0, True)
     assert "frame 2 failed" in out

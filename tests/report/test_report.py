@@ -13,7 +13,11 @@ def test_the_report_is_whole_self_contained_and_escaped(monkeypatch):
     record = reproduce("out", quick=True, inputs=dict.fromkeys(paper.MOLECULES, name), workers=1)
     page = Path(record["report"]).read_text()
     expected = {f"figure-{n:02d}" for n in range(1, 13)} | {f"table-{n}" for n in range(1, 5)} | {"beyond"}
-    assert {path.stem for path in Path("out").glob("*.png")} == {path.stem for path in Path("out").glob("*.csv")} == expected
+    assert (
+        {path.stem for path in Path("out").glob("*.png")}
+        == {path.stem for path in Path("out").glob("*.csv")}
+        == expected
+    )
     assert "<img src=x>" not in page
     assert "your file &lt;img src=x&gt;" in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
@@ -21,5 +25,7 @@ def test_the_report_is_whole_self_contained_and_escaped(monkeypatch):
 
 
 def test_a_claim_can_fail():
-    verdicts = [_judged("", "", {"a": (first, ""), "b": (second, "")}).verdict for first, second in ((1, 1), (1, 0), (0, 0))]
+    verdicts = [
+        _judged("", "", {"a": (first, ""), "b": (second, "")}).verdict for first, second in ((1, 1), (1, 0), (0, 0))
+    ]
     assert verdicts == ["holds", "holds in 1 of 2 cases", "does not hold"]

@@ -32,7 +32,9 @@ def test_lanczos_reproduces_the_moments(monkeypatch, state):
 def test_an_early_stop_reports_its_error():
     x, weights = np.r_[-0.9, np.linspace(-0.5, 0.9, 2000)], np.r_[0.8, np.full(2000, 1e-4)]
     levels = lanczos_levels(lambda v: x * v, np.sqrt(weights), 0.0, (1.0, 0.0), 5000, patience=400)
-    found, exact = (qkspe.Spectrum(*pair, 1, 0).moments(range(5001)) for pair in ((levels.energies, levels.weights), (x, weights)))
+    found, exact = (
+        qkspe.Spectrum(*pair, 1, 0).moments(range(5001)) for pair in ((levels.energies, levels.weights), (x, weights))
+    )
     errors = np.abs(found - exact)
     assert errors[: levels.report["converged_degree"]].max() < 1e-8 < errors.max() < 3 * levels.report["moment_error"]
     assert levels.energies[0] == pytest.approx(-0.9, abs=1e-10)

@@ -17,7 +17,9 @@ def test_h2_on_circuits_in_every_representation(representation):
     assert [abs(each.energy - H2_FCI) < 1e-3 and each.converged for each in result.estimates.values()] == [True, True]
 
 
-@pytest.mark.parametrize("options", [{"charge": 1}, {"spin": 2}, {"basis": "6-31g", "charge": -1, "active": (3, 2)}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"charge": 1}, {"spin": 2}, {"basis": "6-31g", "charge": -1, "active": (3, 2)}], ids=str
+)
 def test_ions_and_open_shells_on_circuits(options):
     result = qkspe.run("h2", backend="aer", seed=0, **options)
     assert all(abs(each.energy - result.reference["energy"]) < 1e-3 for each in result.estimates.values())
@@ -60,7 +62,9 @@ def test_auto_takes_the_first_method_that_converges():
     assert not capped.estimates[capped.chosen].converged
 
 
-@pytest.mark.parametrize(("options", "word"), [({"mode": "paper"}, "Paper's mode"), ({"noise": "none"}, "Noiseless mode")])
+@pytest.mark.parametrize(
+    ("options", "word"), [({"mode": "paper"}, "Paper's mode"), ({"noise": "none"}, "Noiseless mode")]
+)
 def test_modes_that_know_the_answer_are_named(options, word):
     result = qkspe.run(toy_spectrum(), seed=0, **options)
     assert word in result.warnings[0]
@@ -90,10 +94,14 @@ def test_a_saved_run_is_analyzed_to_the_same_answer():
 def test_the_rounds_of_a_killed_run_can_be_analyzed():
     result = qkspe.run(toy_spectrum(), method="qksd", seed=0, out="run")
     Path("run/run.json").unlink()
-    assert qkspe.analyze("run", method="qksd").estimates["qksd"].energy == pytest.approx(result.estimates["qksd"].energy)
+    assert qkspe.analyze("run", method="qksd").estimates["qksd"].energy == pytest.approx(
+        result.estimates["qksd"].energy
+    )
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests" / "formats").glob("*/*")), ids=lambda path: f"{path.parent.name}-{path.name}")
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "formats").glob("*/*")), ids=lambda path: f"{path.parent.name}-{path.name}"
+)
 def test_files_of_every_released_format_still_open(path):
     if path.is_dir():
         result = qkspe.analyze(path, method="qksd")
@@ -111,4 +119,6 @@ def test_an_unfinished_job_record_of_format_1_is_collected():
     saved = Result.load("run/run.json")
     Path("run/run.json").unlink()
     assert qkspe.collect("run").estimates["qksd"].shots == saved.estimates["qksd"].shots
-    assert Path("run/jobs.json").read_text() == (ROOT / "tests" / "formats" / "1" / "device-run" / "jobs.json").read_text()
+    assert (
+        Path("run/jobs.json").read_text() == (ROOT / "tests" / "formats" / "1" / "device-run" / "jobs.json").read_text()
+    )

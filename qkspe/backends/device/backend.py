@@ -25,9 +25,7 @@ def with_calibration(degrees: np.ndarray, shots: np.ndarray) -> tuple[np.ndarray
     each = int(CALIBRATION_SHARE * shots.sum())
     reduced = np.maximum(1, (shots * (1 - 2 * CALIBRATION_SHARE)).astype(np.int64))
     each = min(each, (shots.sum() - reduced.sum()) // 2)
-    return (
-        (np.r_[ALL_ONES, ALL_ZEROS, degrees], np.r_[each, each, reduced]) if each >= 50 else (degrees, shots)
-    )
+    return (np.r_[ALL_ONES, ALL_ZEROS, degrees], np.r_[each, each, reduced]) if each >= 50 else (degrees, shots)
 
 
 @dataclass
@@ -101,9 +99,7 @@ class DeviceBackend:
         table = self._tables[parity]
         for bit, qubit in enumerate(self.compiled.parts.observed[parity]):
             place = self.compiled.measured.index(qubit)
-            reads_one = [
-                sum(n for outcome, n in c.items() if outcome >> place & 1) / c.total() for c in (zeros, ones)
-            ]
+            reads_one = [sum(n for outcome, n in c.items() if outcome >> place & 1) / c.total() for c in (zeros, ones)]
             if reads_one[1] - reads_one[0] > 0.2:  # else the qubit reads nothing worth inverting
                 confusion = np.column_stack([1 - np.array(reads_one), reads_one])
                 table = (np.linalg.inv(confusion) @ table.reshape(-1, 2, 2**bit)).ravel()

@@ -104,9 +104,7 @@ def compile_walk(walk: Walk, target: Target | None, basis_gates: list[str] | Non
             f"the walk needs {walk.num_qubits} qubits, and the device has {target.num_qubits}. Use a smaller system."
         )
     if 2**walk.index.size * walk.system.size > _MOST_GATES:
-        raise QkspeError(
-            "one walk step has millions of gates, which no device can run. Use --backend emulator."
-        )
+        raise QkspeError("one walk step has millions of gates, which no device can run. Use --backend emulator.")
     pieces = [in_basic_gates(piece) for piece in (walk.parts.start, walk.step, walk.parts.odd_ending)]
     settings: dict[str, Any] = {"optimization_level": 2, "seed_transpiler": 0, "qubits_initially_zero": False}
     if target is not None and target.build_coupling_map() is not None:
@@ -135,9 +133,7 @@ def _plain(circuit: QuantumCircuit) -> QuantumCircuit:
     return QuantumCircuit(circuit.num_qubits).compose(circuit)
 
 
-def _routed(
-    piece: QuantumCircuit, target: Target, layout: list[int], settings: dict[str, Any]
-) -> QuantumCircuit:
+def _routed(piece: QuantumCircuit, target: Target, layout: list[int], settings: dict[str, Any]) -> QuantumCircuit:
     routed = transpile(piece, target=target, initial_layout=layout, **settings)
     moved = dict(zip(routed.layout.final_index_layout(), layout, strict=True))
     swaps = QuantumCircuit(target.num_qubits)
@@ -145,9 +141,7 @@ def _routed(
         graph = target.build_coupling_map().graph.to_undirected(multigraph=False)
         for pair in ApproximateTokenSwapper(graph, seed=0).map(moved):
             swaps.swap(*pair)
-    back = transpile(
-        swaps, target=target, layout_method="trivial", routing_method="none", optimization_level=0
-    )
+    back = transpile(swaps, target=target, layout_method="trivial", routing_method="none", optimization_level=0)
     return _plain(routed).compose(back)
 
 

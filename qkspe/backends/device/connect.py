@@ -38,9 +38,7 @@ def connect(backend: Any, qubits: int, mitigation: Collection[str], seed: int) -
         seeded = hasattr(backend.options, "seed_simulator")
         service = LocalService(
             backend.name,
-            lambda each, _: BackendSamplerV2(
-                backend=backend, options={"seed_simulator": each} if seeded else None
-            ),
+            lambda each, _: BackendSamplerV2(backend=backend, options={"seed_simulator": each} if seeded else None),
             seed,
             one_by_one=seeded,
         )
@@ -52,9 +50,7 @@ def connect(backend: Any, qubits: int, mitigation: Collection[str], seed: int) -
         device = getattr(backend, "backend", None)
         device = device() if callable(device) else device
         if is_real(device):
-            raise QkspeError(
-                "give the IBM backend itself, not a sampler on it, so that its jobs can be recovered."
-            )
+            raise QkspeError("give the IBM backend itself, not a sampler on it, so that its jobs can be recovered.")
         service = LocalService(type(backend).__name__, lambda *_: backend, seed, one_by_one=False)
         service.target = getattr(device, "target", None)
     else:
@@ -85,13 +81,9 @@ class _Corner(BackendV2):
     def __init__(self, device: BackendV2, qubits: tuple[int, ...]) -> None:
         super().__init__(name=device.name)
         whole = device.target
-        self._target = Target(
-            num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties
-        )
+        self._target = Target(num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties)
         for name in whole.operation_names:
-            kept = {
-                where: known for where, known in whole[name].items() if where and set(where) <= set(qubits)
-            }
+            kept = {where: known for where, known in whole[name].items() if where and set(where) <= set(qubits)}
             if kept:
                 self._target.add_instruction(whole.operation_from_name(name), kept, name=name)
 

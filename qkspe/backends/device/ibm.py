@@ -45,12 +45,8 @@ def _translated(doing: str, token: str | None = None) -> Iterator[None]:
             cause = cause.__context__
         code = getattr(cause, "status_code", -1)
         if cause is not None and (code in (-1, 408, 429) or code >= 500):
-            raise PassingFault(
-                f"IBM Quantum did not answer while {doing} ({text}). Try again later."
-            ) from None
-        raise QkspeError(
-            f"IBM Quantum refused while {doing}: {text}. Check your account and its quota."
-        ) from None
+            raise PassingFault(f"IBM Quantum did not answer while {doing} ({text}). Try again later.") from None
+        raise QkspeError(f"IBM Quantum refused while {doing}: {text}. Check your account and its quota.") from None
 
 
 def open_device(name: str, qubits: int) -> Any:
@@ -90,9 +86,7 @@ class IbmService(Service):
             options["max_execution_time"] = math.floor(seconds)
         with _translated("submitting a job", self._token):
             self._batch = self._batch or runtime().Batch(backend=self._device)
-            return str(
-                runtime().Sampler(mode=self._batch, options=options).run(circuits, shots=shots).job_id()
-            )
+            return str(runtime().Sampler(mode=self._batch, options=options).run(circuits, shots=shots).job_id())
 
     def find(self, tag: str) -> str | None:
         with _translated("looking for a job", self._token):

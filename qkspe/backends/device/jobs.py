@@ -64,7 +64,5 @@ def _within_limits(walk: CompiledWalk, degrees: list[int], shots: int) -> list[J
         half = len(degrees) // 2
         return _within_limits(walk, degrees[:half], shots) + _within_limits(walk, degrees[half:], shots)
     if too_long:
-        raise QkspeError(
-            f"the circuit of degree {degrees[0]} exceeds the service's limits on gates. Lower --degree."
-        )
+        raise QkspeError(f"the circuit of degree {degrees[0]} exceeds the service's limits on gates. Lower --degree.")
     return _within_limits(walk, degrees, shots // 2) + _within_limits(walk, degrees, shots - shots // 2)

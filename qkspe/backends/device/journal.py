@@ -28,9 +28,7 @@ class Pending(Exception):
 class Journal:
     """Rounds of jobs by name, in `jobs.json`. `limit` caps the estimated QPU seconds of them all."""
 
-    def __init__(
-        self, folder: Path, service: Service, *, limit: float | None = None, wait: bool = True
-    ) -> None:
+    def __init__(self, folder: Path, service: Service, *, limit: float | None = None, wait: bool = True) -> None:
         self.path, self.service, self.limit, self.wait = folder / "jobs.json", service, limit, wait
         self.run_id, self.seconds = f"q{uuid.uuid4().hex[:12]}", 0.0
         self.rounds: dict[str, list[Job]] = {}
@@ -111,9 +109,7 @@ class Journal:
         if job.job_id is None:
             # The service enforces the cap too. Each job may overrun its estimate as far as all could.
             allowed = self.limit and job.seconds(walk) * min(self.limit / self.seconds, 1.25)
-            job.job_id = self.service.submit(
-                [walk.circuit(k) for k in job.degrees], job.shots, job.tag, allowed
-            )
+            job.job_id = self.service.submit([walk.circuit(k) for k in job.degrees], job.shots, job.tag, allowed)
         job.state = "submitted"
         if self.service.paid:  # a local job that is not yet saved is simply run again
             self._save()
