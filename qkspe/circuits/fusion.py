@@ -13,7 +13,7 @@ from qiskit.circuit.library import CZGate
 from qkspe.circuits.gates import Multiplexer, Stage
 
 # Aer's time for one instruction, in sweeps: the time of a Hadamard gate on the same state vector.
-_MULTIPLEXER_SWEEPS = (1.8, 2.3, 2.8, 4.2)  # by the number of targets
+_MULTIPLEXER_SWEEPS = (1.9, 2.7, 3.2, 5.6)  # by the number of targets
 _NATIVE_SWEEPS = {"cx": 0.3, "cz": 0.3, "cswap": 0.45}
 SECONDS_PER_AMPLITUDE = 3.3e-9
 # Handing an instruction from Python to Aer has a cost too, which decides for narrow walks.

@@ -30,6 +30,12 @@ class Estimate:
     notes: tuple[str, ...] = ()
     moments: Moments | None = field(default=None, repr=False, compare=False)
 
+    def __post_init__(self) -> None:
+        # Plain Python numbers, whatever NumPy handed over.
+        object.__setattr__(self, "energy", float(self.energy))
+        object.__setattr__(self, "interval", (float(self.interval[0]), float(self.interval[1])))
+        object.__setattr__(self, "converged", bool(self.converged))
+
     @property
     def uncertainty(self) -> float:
         """The longer side of the interval."""
@@ -43,7 +49,7 @@ class Estimate:
         return replace(
             self,
             interval=(self.interval[0] - abs(error), self.interval[1] + abs(error)),
-            converged=bool(self.converged and self.uncertainty + abs(error) <= target * (1 + 1e-9)),
+            converged=self.converged and self.uncertainty + abs(error) <= target * (1 + 1e-9),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -51,4 +57,4 @@ class Estimate:
 
     @classmethod
     def from_dict(cls, record: Mapping[str, Any]) -> Self:
-        return cls(**{**record, "interval": tuple(record["interval"]), "notes": tuple(record["notes"])})
+        return cls(**{**record, "notes": tuple(record["notes"])})

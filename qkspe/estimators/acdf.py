@@ -9,6 +9,8 @@ from qkspe.estimators.heaviside import EDGE_WIDTHS, Step
 
 # Grid points to a step's width. The search's last interval adds 1/(2·GRID) of a width to the error.
 GRID = 8
+# The default cap on the degree. The FFT then takes about a gigabyte.
+MAX_DEGREE = 4 * 10**6
 
 
 def fourier_sums(degrees: np.ndarray, terms: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:

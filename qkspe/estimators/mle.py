@@ -11,6 +11,7 @@ import numpy as np
 from qkspe.core.errors import QkspeError
 from qkspe.core.estimate import Estimate
 from qkspe.core.moments import Backend, Moments
+from qkspe.estimators.acdf import MAX_DEGREE
 from qkspe.estimators.allocation import Ledger
 from qkspe.estimators.lines import LineFit, fit_lines, information_per_step
 from qkspe.estimators.qksd_fit import CONFIDENCE, Z
@@ -129,7 +130,7 @@ def run_mle(
     depth = min(_FIRST_DEPTH, degree or _FIRST_DEPTH)
     while ledger.left:
         slope = np.sqrt(np.sin(track.angle) ** 2 + tolerance) if track else 1.0
-        cap = degree or int(10 * slope / tolerance) + _FIRST_DEPTH
+        cap = degree or min(int(10 * slope / tolerance) + _FIRST_DEPTH, MAX_DEGREE)
         goal = int(np.clip(0.6 * slope / tolerance, 2 * _FIRST_DEPTH, None))
         goal = min(cap, max(goal, int(1.6 * track.depth)) if track and track.depth > 0.7 * goal else goal)
         if track:

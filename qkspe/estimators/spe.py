@@ -17,7 +17,6 @@ FAILURE = 0.01
 MEAN_FAILURE = FAILURE / 10  # the share of it that the bound on ⟨T₁⟩ takes
 DEFAULT_SHOTS = 10**8
 _MEAN_SHOTS, _OVERLAP_SHOTS = 20_000, 25_000
-_NO_CAP = 2 * 10**7
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ def design_search(
     least = float(np.arccos(np.clip(upper, -1, 1)))
     slope = np.sin(least) if least > np.pi / 2 else 1.0
     width = target / (one_norm * max(slope, np.sqrt(target / one_norm))) / (1 + 0.5 / acdf.GRID) * (1 - 1e-6)
-    step = step_within(degree or _NO_CAP, float(width), overlap / 8, folded=folded, bound=bound)
+    step = step_within(degree or acdf.MAX_DEGREE, float(width), overlap / 8, folded=folded, bound=bound)
     level, margin = (3 / 4, 1 / 8) if source == "paper" else (1 / 2, 3 / 8)
     return Design(step, least, overlap, source, level * overlap, margin * overlap)
 
