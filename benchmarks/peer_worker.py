@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+from functools import partial
 
 import numpy as np
 
@@ -34,18 +35,24 @@ def qrisp_moments(problem):
     from qrisp.algorithms.lanczos import compute_expectation, lanczos_even, lanczos_odd
     from qrisp.block_encodings import BlockEncoding
 
+    start = time.perf_counter()
     operator, prepare = qrisp_problem(problem)
     encoding = BlockEncoding.from_operator(operator)
+    multi_measurement([lanczos_odd(encoding, 1, prepare)], shots=100_000)  # its kernels compile on first use
     for k in range(1, problem["degree"] + 1):
-        start = time.perf_counter()
         measured = [lanczos_odd(encoding, k, prepare)] if k % 2 else list(lanczos_even(encoding, k, prepare))
         built = time.perf_counter()
         value = compute_expectation(multi_measurement(measured, shots=100_000))
         yield built - start, time.perf_counter() - built, value
+        start = time.perf_counter()
 
 
-def pennylane_moments(problem):
-    """`Qubitization` on lightning.qubit, in its best light: compiled once, and one pass with a state hand-over."""
+def pennylane_moments(problem, *, hand_over):
+    """`Qubitization` on lightning.qubit, decomposed once, with each moment read off the final state.
+
+    Each degree is its own circuit. With `hand_over` it is given our one-pass trick instead: each step starts
+    from the state that the last one returned.
+    """
     import pennylane as qml
 
     width, start = len(problem["bits"]), time.perf_counter()
@@ -57,11 +64,10 @@ def pennylane_moments(problem):
     first = np.zeros(2 ** (width + len(index)), dtype=complex)
     first[int("".join(map(str, problem["bits"])), 2) << len(index)] = 1
     state, compiled = first, time.perf_counter() - start
-    for _ in range(problem["degree"]):
+    for k in range(1, problem["degree"] + 1):
         start = time.perf_counter()
-        state = device.execute(
-            qml.tape.QuantumScript([qml.StatePrep(state, device.wires), *tape.operations], [qml.state()])
-        )
+        gates = [qml.StatePrep(state if hand_over else first, device.wires), *tape.operations * (1 if hand_over else k)]
+        state = device.execute(qml.tape.QuantumScript(gates, [qml.state()]))
         yield compiled, time.perf_counter() - start, float(np.vdot(first, state).real)
         compiled = 0.0
 
@@ -79,9 +85,14 @@ if __name__ == "__main__":
     if problem["task"] == "qrisp energies":
         answer = qrisp_energies(problem)
     else:
-        answer, deadline = [], time.monotonic() + problem["patience"]
-        for entry in {"Qrisp": qrisp_moments, "PennyLane": pennylane_moments}[problem["task"]](problem):
+        peers = {
+            "Qrisp": qrisp_moments,
+            "PennyLane": partial(pennylane_moments, hand_over=False),
+            "PennyLane, one pass": partial(pennylane_moments, hand_over=True),
+        }
+        answer = []
+        for entry in peers[problem["task"]](problem):
             answer.append(entry)
-            if time.monotonic() > deadline:
+            if sum(seconds for _, seconds, _ in answer) > problem["patience"]:
                 break
     print("\n" + json.dumps(answer))

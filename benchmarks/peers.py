@@ -42,7 +42,7 @@ def speed(python, name, patience):
     )
     compiling = min(seconds for seconds, _ in backends)
     row(name, "qkspe", DEGREE, compiling, ours, 1.0, 1.0, float(np.abs(moments.values - exact).max()))
-    for peer in ("PennyLane", "Qrisp"):
+    for peer in ("PennyLane", "PennyLane, one pass", "Qrisp"):
         compiles, runs, values = np.transpose(ask(python, encoding, task=peer, degree=DEGREE, patience=patience))
         bound = "> " * (len(values) < DEGREE)  # it was stopped early, so its times are lower bounds
         ratios = (runs.sum() / ours, (runs.sum() + compiles.sum()) / (ours + compiling))
@@ -72,7 +72,7 @@ def shots(python, dimension, repeats):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("python", help="the interpreter of the peers' environment")
-    parser.add_argument("--patience", type=float, default=60, help="seconds after which a peer is stopped")
+    parser.add_argument("--patience", type=float, default=60, help="seconds of run time after which a peer is stopped")
     arguments = parser.parse_args()
     header("system", "package", "degrees done", "compile/s", "run/s", "run ÷ ours", "both ÷ ours", "largest error")
     for name in ("h2", "h4"):

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -81,6 +80,7 @@ class AerBackend(SimulatedBackend):
         )
         step = self._halves[0].compose(self._halves[1], copy=False)
         self.parts = Parts(start, step, self._halves[0], walk.parts.observed)
+        self._outcome_values = [] if sampler else walk.outcome_tables
         self._values: list[float] = []
         self._state: np.ndarray | None = None
 
@@ -111,11 +111,6 @@ class AerBackend(SimulatedBackend):
                 values.append(self.walk.outcome_values(degree, outcomes) @ times / count)
                 advance(degree + 2)
         return Moments(k, np.array(values), n, self.one_norm, self.shift)
-
-    @cached_property
-    def _outcome_values(self) -> list[np.ndarray]:
-        sizes = [2 ** len(qubits) for qubits in self.parts.observed]
-        return [self.walk.outcome_values(parity, np.arange(size)) for parity, size in enumerate(sizes)]
 
     def _noiseless(self, degrees: np.ndarray) -> np.ndarray:
         remaining = int(degrees.max(initial=-1)) // 2 + 1 - len(self._values) // 2

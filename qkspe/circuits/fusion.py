@@ -5,6 +5,7 @@ controls. Here a group stays a multiplexer, with at most three targets.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from qiskit.circuit import ControlledGate, Gate, Instruction, QuantumCircuit
@@ -46,6 +47,20 @@ def _items(circuit: QuantumCircuit, qubits: list[int]) -> list[_Item]:
     return items
 
 
+def _sunk(items: list[_Item]) -> list[_Item]:
+    """Each diagonal gate moved to just before the first gate that it does not commute with, to merge with it."""
+    ordered: list[_Item] = []
+    waiting: list[_Item] = []
+    for item in items:
+        if not item.targets:
+            waiting.append(item)
+            continue
+        blocked = [bool(set(diagonal.controls) & set(item.targets)) for diagonal in waiting]
+        ordered += [*compress(waiting, blocked), item]
+        waiting = [diagonal for diagonal, gone in zip(waiting, blocked, strict=True) if not gone]
+    return ordered + waiting
+
+
 def _support(group: list[_Item]) -> tuple[list[int], list[int]]:
     targets = {qubit for item in group for qubit in item.targets}
     return sorted(targets), sorted({qubit for item in group for qubit in item.controls} - targets)
@@ -81,7 +96,7 @@ def _merged(group: list[_Item]) -> _Item:
 
 def lower_for_aer(circuit: QuantumCircuit) -> QuantumCircuit:
     """The same unitary in instructions that Aer runs directly. The cheapest grouping is found exactly."""
-    items = _items(circuit, list(range(circuit.num_qubits)))
+    items = _sunk(_items(circuit, list(range(circuit.num_qubits))))
     best: list[tuple[float, list[list[_Item]]]] = [(0.0, [])]
     for end in range(1, len(items) + 1):
         starts = range(max(0, end - _LONGEST_GROUP), end)

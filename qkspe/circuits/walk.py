@@ -98,6 +98,11 @@ class Walk:
             values *= item.operation.table[np.asarray(entry, dtype=np.int64)]
         return values
 
+    @cached_property
+    def outcome_tables(self) -> list[np.ndarray]:
+        """The value of every outcome, for even and for odd degrees."""
+        return [self.outcome_values(parity, np.arange(2 ** len(self.observed(parity)))) for parity in (0, 1)]
+
     def outcome_rule(self, degree: int) -> str:
         """`outcome_values` in words."""
         return self.odd_rule if degree % 2 else "+1 if every measured bit is 0, and −1 otherwise"

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -75,10 +74,6 @@ class DeviceBackend:
             )
         return moments
 
-    @cached_property
-    def _tables(self) -> list[np.ndarray]:
-        return [self.walk.outcome_values(p, np.arange(2 ** len(self.walk.observed(p)))) for p in (0, 1)]
-
     def moments(self, jobs: list[Job], *, mitigated: bool) -> Moments:
         """The moments in the finished ones among these jobs."""
         seen: dict[int, Counter[int]] = defaultdict(Counter)
@@ -86,7 +81,7 @@ class DeviceBackend:
             for degree, counts in zip(job.degrees, job.counts, strict=False):
                 seen[degree].update({int(outcome): times for outcome, times in counts.items()})
         zeros, ones = seen.pop(ALL_ZEROS, None), seen.pop(ALL_ONES, None)
-        tables = self._tables
+        tables = self.walk.outcome_tables
         if mitigated and zeros and ones:
             tables = [self._corrected(parity, zeros, ones) for parity in (0, 1)]
         totals = [counts.total() for counts in seen.values()]
@@ -96,7 +91,7 @@ class DeviceBackend:
 
     def _corrected(self, parity: int, zeros: Counter[int], ones: Counter[int]) -> np.ndarray:
         """Values for the outcomes whose mean is unbiased, if each qubit misreads independently."""
-        table = self._tables[parity]
+        table = self.walk.outcome_tables[parity]
         for bit, qubit in enumerate(self.compiled.parts.observed[parity]):
             place = self.compiled.measured.index(qubit)
             reads_one = [sum(n for outcome, n in c.items() if outcome >> place & 1) / c.total() for c in (zeros, ones)]
