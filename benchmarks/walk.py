@@ -14,7 +14,7 @@ def sweep_seconds(width):
     for index in range(400):
         circuit.h(index % width)
     circuit.save_probabilities([0])
-    simulator = AerSimulator(method="statevector", fusion_enable=False)
+    simulator = AerSimulator(method="statevector", fusion_enable=False, enable_truncation=False)
     return timed(lambda: simulator.run(circuit, shots=1).result(), 3)[0] / 400
 
 

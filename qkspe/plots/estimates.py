@@ -69,7 +69,8 @@ def plot_convergence(axes: Axes, estimate: Estimate, reference: float | None = N
     axes.plot(list(found), energies, label="estimate", **style(0))
     if reference is not None:
         axes.axhline(1e3 * (reference - estimate.energy), label="exact, as a check", **style(1, markers=False))
-    axes.set_xscale("log")
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter("{x:.0f}")
     axes.set_yscale("symlog", linthresh=1)
     label(axes, "degree", f"energy − ({estimate.energy:.6f} Ha) (mHa)")
 

@@ -53,7 +53,7 @@ def judge_claims(grid: Grid, effort: Effort) -> list[Claim]:
         )
         saving[name] = (
             0.25 <= 1 - spe["tight"] / spe["wan"] <= 0.42,
-            f"saves {1 - spe['tight'] / spe['wan']:.0%}",
+            f"saves {1 - spe['tight'] / spe['wan']:.1%}",
         )
         pairs = zip(grid.column(key, 3, 20, "shots"), grid.column(key, 3, 1, "shots"), strict=True)
         ratio = float(np.median([(coarse or 1e16) / (fine or 1e16) for coarse, fine in pairs]))
@@ -95,7 +95,11 @@ def judge_claims(grid: Grid, effort: Effort) -> list[Claim]:
             "3 to 30 times the lowest degree that meets the first claim",
             deeper,
         ),
-        _judged("The tighter bound saves about a third of K", "a saving of 25% to 42% at 1 mHa", saving),
+        _judged(
+            "The tighter bound saves about a third of K",
+            "a saving of 25% to 42% at 1 mHa. We give each bound its best β and t, which favours Wan's",
+            saving,
+        ),
         _judged(
             "Δk > 1 helps without noise, and costs shots with it",
             "less error for the moments; more shots in the median over degrees",

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qkspe import __version__
 from qkspe.backends.emulator import Emulator
 from qkspe.core.cache import digest
 from qkspe.core.spectrum import Spectrum
@@ -43,7 +44,7 @@ class Effort:
                 (a.energies.tobytes(), a.weights.tobytes(), a.one_norm, a.shift) if isinstance(a, Spectrum) else a
                 for a in call.args
             ]
-            return digest(call.func.__name__, *parts)
+            return digest(__version__, call.func.__name__, *parts)
 
         results = self.pool.run({key(call): call for call in calls.values()}, title, self.folder)
         return {name: results[key(call)] for name, call in calls.items()}
@@ -76,23 +77,23 @@ def degree_needed(spectrum: Spectrum) -> int:
     return high
 
 
-def paper_spe_curve(spectrum: Spectrum, target: float, seed: int) -> tuple[Any, np.ndarray, np.ndarray]:
-    """The design, and the ACDF on its grid, with the paper's M = 2F²/η² and its Gaussian noise."""
+def paper_spe_curve(
+    spectrum: Spectrum, target: float, seed: int, budget: str = "shots"
+) -> tuple[Any, np.ndarray, np.ndarray]:
+    """The design, and the ACDF on its grid, with Gaussian noise. `budget` names an entry of `spe_budget`."""
     design, random = budgets.paper_spe_design(spectrum, target, "tight"), np.random.default_rng(seed)
-    amplitudes = design.step.amplitudes
-    shots = random.multinomial(
-        int(budgets.spe_budget(spectrum, target, "tight")["paper_shots"]), amplitudes / amplitudes.sum()
-    )
+    amplitudes, total = design.step.amplitudes, int(budgets.spe_budget(spectrum, target, "tight")[budget])
+    shots = random.multinomial(total, amplitudes / amplitudes.sum())
     data = Emulator(spectrum.shifted(spectrum.one_norm), noise="gaussian", seed=random).measure(
         design.step.degrees, shots
     )
     return design, *acdf.evaluate(design.step, data.degrees, sampled_terms(data, design.step))
 
 
-def paper_spe_errors(spectrum: Spectrum, target: float, trials: int, seed: int) -> list[float]:
+def paper_spe_errors(spectrum: Spectrum, target: float, trials: int, seed: int, budget: str = "shots") -> list[float]:
     errors = []
     for trial in range(trials):
-        design, angles, curve = paper_spe_curve(spectrum, target, seed + trial)
+        design, angles, curve = paper_spe_curve(spectrum, target, seed + trial, budget)
         x = np.cos(acdf.search(design.step, angles, curve, design.level, design.least)).mean()
         errors.append(abs(float(spectrum.shift + spectrum.one_norm * (1 + 2 * x) - spectrum.ground_energy)))
     return errors

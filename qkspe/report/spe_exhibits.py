@@ -49,7 +49,7 @@ def distribution(subject: Subject, effort: Effort) -> Exhibit:
         Series("exact CDF", offsets[near].tolist(), exact, "curve"),
         Series("noisy ACDF", offsets[near].tolist(), curve[near].tolist(), "curve"),
     ]
-    comment = f"δ = 5e-5, degree {design.step.degree:,}, M = 2F²/η². It is drawn against energy, not against −arccos x."
+    comment = f"δ = 5e-5 and degree {design.step.degree:,}, with the shots of a 99% guarantee, against energy."
     return Exhibit(
         "figure-03",
         "Figure 3. The ACDF",
@@ -93,5 +93,7 @@ def accuracy(subjects: Mapping[str, Subject], effort: Effort) -> Exhibit:
                 "xy",
             )
         )
-    comment = "At 2λ, with η = p₀/2 and the paper's M. Error propagation saves little, as the paper finds."
+    comment = (
+        "At 2λ, with η = p₀/2 and the shots of a 99% guarantee. Error propagation saves little, as the paper finds."
+    )
     return Exhibit("figure-04", "Figure 4. SPE's guarantee and its real error", comment, panels)

@@ -47,6 +47,9 @@ def _ours(grid: Grid, effort: Effort) -> dict[tuple[str, str], float | None]:
 
 def summaries(grid: Grid, effort: Effort) -> list[Exhibit]:
     ours = _ours(grid, effort)
+    printed = (TARGET, effort.trials // 4, effort.seed, "paper_shots")
+    calls = {key: partial(paper_spe_errors, each.spectrum, *printed) for key, each in grid.subjects.items()}
+    literal = np.concatenate(list(effort.run("SPE with the printed M", calls).values()))
 
     def table(number: int, title: str, comment: str, *names: str) -> Exhibit:
         rows = []
@@ -83,7 +86,9 @@ def summaries(grid: Grid, effort: Effort) -> list[Exhibit]:
         table(
             2,
             ". SPE's achieved error (Ha)",
-            "The paper prints one draw; ours is a median. Both aim at 1 mHa, or at QKSD's RMSE where that is higher.",
+            "The paper prints one draw; ours is a median. Both aim at 1 mHa, or at QKSD's RMSE where that is higher. "
+            "We use the shots of a 99% guarantee. With M = 2F²/η² as printed, the noise is as large as the decision "
+            f"level, and {np.mean(np.greater(literal, TARGET)):.0%} of {len(literal)} searches miss 1 mHa.",
             "SPE error, top 2",
             "SPE error, top 3",
         ),
