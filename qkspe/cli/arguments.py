@@ -283,6 +283,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     collect = command("collect", "fetch a submitted run's results, and carry it on", target=False)
     collect.add_argument("folder", metavar="DIR")
+    collect.add_argument("--max-qpu-seconds", **_REAL, help="change the run's cap on QPU time")
     collect.add_argument("--wait", action="store_true", help="stay until the last job is in")
     collect.add_argument("--retry-failed", action="store_true", help="submit failed or cancelled jobs again, at a cost")
 

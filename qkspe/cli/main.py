@@ -38,8 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         print("qkspe: out of memory. Use a smaller --active space, or a larger --target.", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
-        print("qkspe: interrupted. Finished stages are saved, and a rerun resumes from them.", file=sys.stderr)
+    except KeyboardInterrupt as interrupt:
+        advice = getattr(interrupt, "__notes__", ["Finished stages are saved, and a rerun resumes from them."])
+        print("qkspe: interrupted.", *advice, file=sys.stderr)
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -65,7 +65,7 @@ def show_result(result: "Result", folder: str | None, console: Console) -> None:
             name + " *" * (name == result.chosen),
             f"{each.energy:.6f}",
             f"{(each.interval[0] - each.energy) * 1e3:+.2f} {(each.interval[1] - each.energy) * 1e3:+.2f}",
-            "–" if each.confidence is None else f"{each.confidence:.0%}",
+            "–" if each.confidence is None else f"{int(1000 * each.confidence + 1e-6) / 10:g}%",
             "yes" if each.converged else "NO",
             *map(_count, (each.degree, each.shots, each.walk_steps)),
         )

@@ -18,6 +18,7 @@ from qkspe.core.text import PathLike, read_text
 MAX_DEGREE = 10**7
 _LAYOUTS = {"moments": ("k", "value", "shots"), "spectrum": ("energy", "weight")}
 _GROUPED = re.compile(r"[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error, such as #DIV/0!
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -74,13 +75,15 @@ def looks_like_table(text: str) -> bool:
 def _rows(path: PathLike, lines: list[str], start: int, delimiter: str, names: list[str]) -> Iterator[_Row]:
     for number, line in enumerate(lines[start + 1 :], start + 2):
         cells = _split(line, delimiter)
-        if not any(cells) or cells[0].startswith("#") or [cell.lower() for cell in cells] == names:
+        if not any(cells) or _COMMENT.match(cells[0]) or [cell.lower() for cell in cells] == names:
             continue
         if any(cells[len(names) :]):
             raise QkspeError(
                 f"{path}, line {number}: {len(cells)} fields under {len(names)} columns is ambiguous. "
                 "With decimal commas, separate the fields by semicolons."
             )
+        if len(cells) < len(names) and number == len(lines) and len(_split(lines[-2], delimiter)) > len(cells):
+            raise QkspeError(f"{path}, line {number}: the last row is cut short. Copy the file again.")
         cells += [""] * len(names)
         yield _Row(f"{path}, line {number}", dict(zip(names, cells, strict=False)))
 

@@ -16,7 +16,7 @@ from qkspe.estimators.heaviside import Step, step_within
 FAILURE = 0.01
 MEAN_FAILURE = FAILURE / 10  # the share of it that the bound on ⟨T₁⟩ takes
 DEFAULT_SHOTS = 10**8
-_MEAN_SHOTS, _OVERLAP_SHOTS = 20_000, 25_000
+MEAN_SHOTS, OVERLAP_SHOTS = 20_000, 25_000
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def run_spe(
     random, left, folded = np.random.default_rng(seed), shots or DEFAULT_SHOTS, shift != "none"
     if left < 20:
         raise QkspeError("SPE needs at least 20 shots. Raise --shots.")
-    count = min(_MEAN_SHOTS, left // 10)
+    count = min(MEAN_SHOTS, left // 10)
     rounds = [backend.measure([1], count)]
     noiseless = not rounds[0].total_shots
     upper = min(1.0, rounds[0].values[0] + (0 if noiseless else np.sqrt(-2 * np.log(MEAN_FAILURE) / count)))
@@ -107,8 +107,17 @@ def run_spe(
         return design_search(backend.one_norm, scaled, target, eta, source, folded=folded, bound=bound, degree=degree)
 
     def sample(degrees: np.ndarray, weights: np.ndarray, total: int) -> Moments:
-        rounds.append(backend.measure(degrees, 1 if noiseless else random.multinomial(total, weights / weights.sum())))
-        return rounds[-1]
+        drawn = np.ones_like(degrees) if noiseless else random.multinomial(total, weights / weights.sum())
+        rounds.append(data := backend.measure(degrees, drawn))
+        if not data.degrees.size:
+            raise QkspeError(
+                "a round of SPE returned no moments. Submit its jobs again with qkspe collect --retry-failed."
+            )
+        # A device evens out the shots to fit its jobs. The weight of a degree is still how often it was drawn.
+        drawn = drawn[np.searchsorted(degrees, data.degrees).clip(max=len(degrees) - 1)]
+        return (
+            data if noiseless or np.array_equal(drawn, data.shots) else replace(data, design={"drawn": drawn.tolist()})
+        )
 
     notes = []
     if true_overlap is not None:
@@ -119,10 +128,10 @@ def run_spe(
         trial = designed(0.7, "pilot")
         degrees = np.arange(1, trial.step.degree + 1)
         window = acdf.line_window(degrees)
-        for wanted in (_OVERLAP_SHOTS, 16 * _OVERLAP_SHOTS):
+        for wanted in (OVERLAP_SHOTS, 16 * OVERLAP_SHOTS):
             size = max(1, min(wanted, (left - count) // 2))
             pilot, count = sample(degrees, window, size), count + size
-            terms = pilot.values * (window if noiseless else pilot.shots / size)
+            terms = pilot.values * (window if noiseless else _shares(pilot))
             noise = 0.0 if noiseless else np.sqrt(2 / size)
             found, visible = acdf.lowest_weight(pilot.degrees, terms, noise, trial.least)
             if found:
@@ -131,7 +140,8 @@ def run_spe(
         if not found:
             notes.append(f"no level with a weight above {visible:.2g} was seen. Use a better --state, or more --shots.")
     total = min(acdf.Sampling.of(design.step).shots(design.margin, FAILURE - MEAN_FAILURE), left - count)
-    data = replace(sample(design.step.degrees, design.step.amplitudes, total), design={"spe": asdict(design)})
+    data = sample(design.step.degrees, design.step.amplitudes, total)
+    data = replace(data, design={**data.design, "spe": asdict(design)})
     return replace(
         estimate_sampled(data, target).noted(*notes),
         degree=max(each.degree for each in rounds),
@@ -140,10 +150,15 @@ def run_spe(
     )
 
 
+def _shares(data: Moments) -> np.ndarray:
+    drawn = np.asarray(data.design.get("drawn", data.shots))
+    return drawn / drawn.sum()
+
+
 def sampled_terms(data: Moments, step: Step) -> np.ndarray:
     """Unbiased estimates of a_k⟨T_k⟩ from importance-sampled moments."""
     amplitudes = step.amplitudes
-    return data.values * (amplitudes.sum() * data.shots / data.total_shots if data.total_shots else amplitudes)
+    return data.values * (amplitudes.sum() * _shares(data) if data.total_shots else amplitudes)
 
 
 def estimate_sampled(data: Moments, target: float) -> Estimate:

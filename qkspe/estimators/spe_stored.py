@@ -1,5 +1,7 @@
 """SPE on moments that were not drawn for it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qkspe.core.errors import QkspeError
@@ -25,7 +27,7 @@ def _plan(moments: Moments, target: float, degree: int | None, overlap: float | 
     top = max(min(moments.degree, degree or moments.degree), _FEWEST)
     gaps = [np.setdiff1d(np.arange(1, top + 1, stride), moments.degrees) for stride in (1, 2)]
     reach = [int(missing[0]) - 1 if missing.size else top for missing in gaps]
-    folded = reach[1] > 4 * reach[0] + 2
+    folded = reach[0] < _FEWEST
     if reach[folded] < _FEWEST:
         raise QkspeError(f"SPE lacks the degrees {listed(gaps[1] if gaps[1].size else gaps[0])}. Measure them.")
     values = moments.spread(moments.values, top)
@@ -75,5 +77,6 @@ def analyze_spe(
     failure = acdf.questions(step) * np.exp(-(design.margin**2) / (2 * spread)) if spread else 0.0
     estimate = conclude(moments, design, *curve_terms(moments, step), min(1, failure + MEAN_FAILURE), target)
     if step.folded:
-        estimate = estimate.noted("with odd moments only, it assumes that no level lies above 2β − ⟨ℋ⟩.")
+        folding = "no level lies above 2β − ⟨ℋ⟩, as odd moments need, and that "
+        estimate = replace(estimate, assumption=folding + estimate.assumption)
     return estimate.noted(f"it lacks the degrees {listed(missing)}.") if missing.size else estimate

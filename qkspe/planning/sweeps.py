@@ -20,7 +20,7 @@ from qkspe.core.text import PathLike
 from qkspe.planning.parallel import Pool
 from qkspe.workflow.jobs import run
 from qkspe.workflow.settings import Settings
-from qkspe.workflow.systems import load_system
+from qkspe.workflow.systems import load_system, refuse_unused
 
 Bond = tuple[int, int, float, float, int]
 _READING = ("basis", "charge", "spin", "active", "unit", "electrons", "one_norm", "shift")
@@ -116,6 +116,8 @@ def sweep(
     if trials < 1:
         raise QkspeError(f"--trials must be 1 or more, not {trials}.")
     molecules, points = _molecules(system), {}
+    if molecules and molecules[0] in MOLECULES.values():
+        refuse_unused(settings, ("unit",), "a bundled geometry")
     if bond is not None:
         if len(molecules) != 1:
             raise QkspeError("--bond needs a single geometry. Give a bundled molecule, or an XYZ file with one frame.")

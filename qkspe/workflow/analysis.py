@@ -20,12 +20,15 @@ from qkspe.workflow.systems import load_system, refuse_unused
 def _analyze(method: str, data: Moments, settings: Settings, error: float) -> Estimate:
     target = methods.statistical_target(settings, error)
     goal: dict[str, Any] = {"target": target, "degree": settings.degree, "overlap": settings.overlap}
+    if settings.degree and "spe" not in data.design:
+        data = data.subset(data.degrees <= settings.degree)
     if settings.decay or data.design.get("decay"):
         if method.startswith("spe"):
             raise QkspeError("decay voids SPE's guarantee. Use --method qksd or mle on these moments.")
-        estimate = estimate_decaying(
-            data.subset(data.degrees <= (settings.degree or data.degree)), method=method, target=target
-        )
+        refuse_unused(settings, ("keep", "threshold", "step", "overlap"), "an estimate under decay")
+        estimate = estimate_decaying(data, method=method, target=target)
+    elif method == "spe-unshifted" and data.design.get("spe", {}).get("step", {}).get("folded"):
+        raise QkspeError("these shots were drawn for the shifted step. Use --method spe.")
     elif method == "qksd":
         step = settings.step if isinstance(settings.step, int) else None
         estimate = analyze_qksd(data, step=step, keep=settings.keep, threshold=settings.threshold, **goal)
@@ -92,7 +95,7 @@ def _again(saved: Result, options: Mapping[str, Any]) -> Result:
             overlap=given.get("overlap") if "spe" in data.design else settings.overlap,
         )
         estimate = _analyze(method, data, own, saved.encoding["error"])
-        if method not in saved.estimates:
+        if method not in saved.estimates or (settings.degree and "spe" not in data.design):
             return estimate
         paid = saved.estimates[method]  # pilot rounds on another operator are not among the moments
         return replace(estimate, degree=paid.degree, shots=paid.shots, walk_steps=paid.walk_steps)

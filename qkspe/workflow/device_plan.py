@@ -10,7 +10,7 @@ from qkspe.backends.device.jobs import pack
 from qkspe.core.errors import QkspeError
 from qkspe.estimators import acdf, decay
 from qkspe.estimators.allocation import apportion
-from qkspe.estimators.spe import FAILURE, design_search
+from qkspe.estimators.spe import FAILURE, MEAN_SHOTS, OVERLAP_SHOTS, design_search
 from qkspe.workflow.settings import Settings
 
 DEFAULT_SHOTS = 200_000
@@ -56,8 +56,14 @@ def _allowance(method: str, walk: CompiledWalk, one_norm: float, settings: Setti
         goal = (one_norm * (1 + 0.5 * folded), 0.0, settings.target, settings.overlap or 0.5, "given")
         step = design_search(*goal, folded=folded, degree=settings.degree).step
         degree, degrees, weights = step.degree, step.degrees, step.amplitudes
-        shots = min(shots, 45_000 + acdf.Sampling.of(step).shots(3 * step.error, FAILURE))
-        rounds = [(np.array([1]), np.array([shots // 10 + 1])), (degrees, apportion(weights, shots))]
+        shots = min(shots, MEAN_SHOTS + OVERLAP_SHOTS + acdf.Sampling.of(step).shots(3 * step.error, FAILURE))
+        mean, every = min(MEAN_SHOTS, shots // 10 + 1), np.arange(1, degree + 1)
+        scan = 0 if settings.overlap else min(OVERLAP_SHOTS, shots // 2)
+        rounds = [
+            (np.array([1]), np.array([mean])),
+            (every, apportion(acdf.line_window(every), scan)),
+            (degrees, apportion(weights, shots - mean - scan)),
+        ]
     else:
         cap = settings.degree or int(np.clip(_ENOUGH_DEPTH * one_norm / settings.target, 41, _MOST_DEGREE))
         if cap < 7 or shots < 100 * min(cap, decay.LEAST_DEGREE):

@@ -15,7 +15,7 @@ from qkspe.backends.device.backend import DeviceBackend
 from qkspe.backends.device.compile import CompiledWalk, compile_walk
 from qkspe.backends.device.connect import connect, is_real
 from qkspe.backends.device.journal import LOST, Journal, Pending
-from qkspe.backends.device.service import Service
+from qkspe.backends.device.service import Service, ServiceError
 from qkspe.circuits.build import build_walk, walk_width
 from qkspe.circuits.walk import Walk
 from qkspe.core import progress
@@ -63,6 +63,8 @@ def start(system: System, settings: Settings, *, wait: bool, confirm: Confirm | 
         "allocation",
     )
     refuse_unused(settings, unused, "a device run")
+    if not any(method.startswith("spe") for method in settings.methods):
+        refuse_unused(settings, ("overlap",), "QKSD or mle on a device")
     mitigation = settings.mitigations(real=is_real(settings.backend))
     encoding = encoding_for(system, settings)
     service = connect(settings.backend, walk_width(encoding), mitigation, settings.seed)
@@ -97,13 +99,19 @@ def start(system: System, settings: Settings, *, wait: bool, confirm: Confirm | 
             return _DeviceRun(folder, service, wait=wait).advance()
 
 
-def resume(folder: Path, *, wait: bool, retry_failed: bool, backend: Any = None) -> Result:
+def resume(folder: Path, *, wait: bool, retry_failed: bool, max_qpu_seconds: float | None, backend: Any) -> Result:
     if not (folder / "request.json").is_file():
         raise QkspeError(f"{folder} holds no submitted run. Start one with qkspe submit SYSTEM --out {folder}.")
     with _locked(folder):
-        if (folder / "run.json").exists() and not retry_failed:
+        if max_qpu_seconds is not None:
+            request = read_record(folder / "request.json", "request")
+            request["settings"]["max_qpu_seconds"] = Settings(max_qpu_seconds=max_qpu_seconds).max_qpu_seconds
+            write_record(folder / "request.json", "request", request)
+        elif (folder / "run.json").exists() and not retry_failed:
             return Result.load_folder(folder)
-        return _DeviceRun(folder, backend, wait=wait, retry_failed=retry_failed).advance()
+        run = _DeviceRun(folder, backend, wait=wait, retry_failed=retry_failed)
+        (folder / "run.json").unlink(missing_ok=True)  # new jobs outdate it, and the counts can rebuild it
+        return run.advance()
 
 
 class _DeviceRun:
@@ -161,18 +169,33 @@ class _DeviceRun:
         jobs = [job for name, jobs in self.journal.rounds.items() if name.rpartition("-")[0] == method for job in jobs]
         return replace(estimate, shots=sum(sum(counts.values()) for job in jobs for counts in job.counts))
 
-    def advance(self) -> Result:
-        estimates, pending = {}, False
+    def _estimates(self) -> tuple[dict[str, Estimate], list[str], bool]:
+        """Those that are finished, why others failed, and whether any is still waiting."""
+        estimates, failures, pending = {}, {}, False
         for method in self.plan:
             try:
                 estimates[method] = self._estimate(method)
             except Pending:
                 pending = True
+            except ServiceError:
+                raise
+            except QkspeError as error:  # one method's failure must not withhold another's paid result
+                failures[method] = error
+            except KeyboardInterrupt as interrupt:
+                if self.service.paid:
+                    interrupt.add_note(f"Do not run it again: continue with 'qkspe collect {self.folder}'.")
+                raise
+        if not estimates and not pending:
+            raise next(iter(failures.values()))
+        return estimates, [f"{method} was left out: {error}" for method, error in failures.items()], pending
+
+    def advance(self) -> Result:
+        estimates, failures, pending = self._estimates()
         jobs, compiled = self.journal.jobs, self.walks(0.0)[1]
         lost = [
             f"Job {job.job_id} "
             f"{'failed: ' + job.message if job.state == 'failed' else 'was cancelled'}. The other jobs "
-            "are kept; qkspe collect --retry-failed submits it again."
+            "are kept; qkspe collect --retry-failed submits those of the last round again."
             for job in jobs
             if job.state in LOST
         ]
@@ -192,7 +215,7 @@ class _DeviceRun:
                 "jobs": [{"id": job.job_id, "state": job.state} for job in jobs],
             },
             estimates=estimates,
-            warnings=(*self.notes, *lost, *warnings_for(estimates, reference)),
+            warnings=(*self.notes, *failures, *lost, *warnings_for(estimates, reference)),
             approximations=(
                 f"The circuits ran on {noise}, with mitigation: {', '.join(self.mitigation)}.",
                 *approximations_of(summary),
@@ -202,9 +225,7 @@ class _DeviceRun:
             seed=self.settings.seed,
             pending=pending,
         )
-        if pending:
-            (self.folder / "run.json").unlink(missing_ok=True)  # an earlier result is outdated by retried jobs
-        else:
+        if not pending:
             result.save_folder(self.folder)
         return result
 
@@ -213,4 +234,5 @@ def _without_guarantee(estimate: Estimate, backend: DeviceBackend) -> Estimate:
     """An estimator that assumes ideal moments promises nothing on a device. Decay widens each level by λγ/2."""
     widened = estimate.widened(backend.one_norm * backend.compiled.step.loss / 2, 0.0)
     note = "device noise voids its guarantee, so its interval has no stated confidence."
-    return replace(widened, confidence=None, converged=False, assumption="", notes=(note,))
+    moments = estimate.moments and replace(estimate.moments, design={**estimate.moments.design, "decay": True})
+    return replace(widened, confidence=None, converged=False, assumption="", notes=(note,), moments=moments)

@@ -42,8 +42,17 @@ def submit(system: Any, *, out: PathLike, confirm: Callable[[], bool] | None = N
     return _start(system, settings, wait=False, confirm=confirm)
 
 
-def collect(folder: PathLike, *, wait: bool = False, retry_failed: bool = False, backend: Any = None) -> Result:
+def collect(
+    folder: PathLike,
+    *,
+    wait: bool = False,
+    retry_failed: bool = False,
+    max_qpu_seconds: float | None = None,
+    backend: Any = None,
+) -> Result:
     """Fetch finished jobs and submit the next round. The result is `pending` until the last one is in."""
     from qkspe.workflow import device_run
 
-    return device_run.resume(Path(folder), wait=wait, retry_failed=retry_failed, backend=backend)
+    return device_run.resume(
+        Path(folder), wait=wait, retry_failed=retry_failed, max_qpu_seconds=max_qpu_seconds, backend=backend
+    )

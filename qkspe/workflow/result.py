@@ -51,7 +51,9 @@ class Result(Stored):
     def from_dict(cls, record: Mapping[str, Any]) -> Self:
         values = {item.name: record[item.name] for item in fields(cls)}
         values["estimates"] = {name: Estimate.from_dict(each) for name, each in record["estimates"].items()}
-        return cls(**values | {name: tuple(values[name]) for name in ("warnings", "approximations")})
+        for name in ("warnings", "approximations"):
+            values[name] = tuple(values[name])
+        return cls(**values)
 
     def save_folder(self, folder: PathLike) -> None:
         """`run.json` comes last, so that a folder that has it is complete."""

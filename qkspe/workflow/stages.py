@@ -16,7 +16,7 @@ from qkspe.workflow.settings import Settings
 from qkspe.workflow.systems import SPECTRUM_OPTIONS, System, initial_state, load_system, refuse_unused
 
 
-def encoding_for(system: System, settings: Settings) -> Encoding:
+def encoding_for(system: System, settings: Settings, limit: float | None = None) -> Encoding:
     """A saved encoding stands, unless the settings ask for another one of its Hamiltonian."""
     if isinstance(system, Spectrum | Moments):
         raise QkspeError(
@@ -28,12 +28,13 @@ def encoding_for(system: System, settings: Settings) -> Encoding:
         same = wanted in ("auto", system.representation) and all(
             getattr(settings, name) in (None, summary.get(name)) for name in ("rank", "mapping")
         )
+        refit = settings.given("error_method", "fit_seed") or system.error > (settings.max_error or system.error)
         if not isinstance(system, FermionEncoding):
             if not same:
                 raise QkspeError("a qubit operator has only the Pauli representation. Leave out --representation.")
             return system
         state = initial_state(system.space, state) or system.state
-        if same:
+        if same and not refit:
             return replace(system, state=state)
         wanted = system.representation if wanted == "auto" else wanted
         system = system.space
@@ -46,7 +47,7 @@ def encoding_for(system: System, settings: Settings) -> Encoding:
         wanted,
         state=initial_state(system, state),
         rank=settings.rank,
-        max_error=settings.max_error or settings.target / 10,
+        max_error=limit or settings.max_error or settings.target / 10,
         error_method=settings.error_method,
         mapping=settings.mapping or ("tapered" if settings.on_device else "jordan-wigner"),
         seed=settings.fit_seed,
@@ -76,7 +77,7 @@ def load(system: Any, **options: Any) -> System:
 def encode(system: Any, **options: Any) -> Encoding:
     """Factorize a system. With `rank`, it finds the lowest λ whose error is within the target."""
     settings = Settings.of(options)
-    encoding = encoding_for(load_system(system, settings), replace(settings, max_error=error_limit(settings)))
+    encoding = encoding_for(load_system(system, settings), settings, error_limit(settings))
     if settings.out is not None:
         encoding.save(settings.out)
     return encoding

@@ -118,6 +118,10 @@ def test_hopeless_depths_are_left_out_or_refused():
 
 
 def test_spe_on_a_device_prints_no_guarantee():
-    estimate = qkspe.run("h2", backend=noise_model(), method="spe", degree=31, shots=20_000, seed=0).estimates["spe"]
+    estimate = qkspe.run(
+        "h2", backend=noise_model(), method="spe", degree=31, shots=20_000, seed=0, out="run"
+    ).estimates["spe"]
     assert (estimate.confidence, estimate.converged) == (None, False)
     assert holds(estimate, H2_FCI)
+    with pytest.raises(qkspe.QkspeError, match="voids"):
+        qkspe.analyze("run/moments-spe.json", method="spe")

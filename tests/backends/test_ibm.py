@@ -90,7 +90,7 @@ def test_a_quota_error_keeps_what_is_done(service, cli):
 
 @pytest.mark.parametrize(("fault", "word"), [("fail", "the fridge warmed up"), ("cancel", "was cancelled")])
 def test_a_lost_job_is_reported_and_retried_only_on_request(service, fault, word):
-    service.faults = {2: fault}
+    service.faults = {3: fault}  # the pilot has two jobs
     result = qkspe.run("h2", out="run", **OPTIONS)
     assert any(word in warning for warning in result.warnings)
     assert_paid_once_and_kept(service, result)
@@ -149,3 +149,27 @@ def test_a_missing_extra(monkeypatch, cli):
     monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime", None)
     code, _, error = cli("run", "h2", "--backend", "fake:torino")
     assert (code, error.count("\n"), "'.[ibm]'" in error) == (1, 1, True)
+
+
+def test_a_retry_that_exceeds_the_cap_needs_a_higher_one(service):
+    service.faults = {3: "cancel"}
+    qkspe.run("h2", out="run", max_qpu_seconds=30, **OPTIONS)
+    with pytest.raises(qkspe.QkspeError, match="collect --max-qpu-seconds"):
+        qkspe.collect("run", retry_failed=True)
+    result = qkspe.collect("run", retry_failed=True, max_qpu_seconds=99)
+    assert "replaced" in [job["state"] for job in result.backend["jobs"]]
+    assert_paid_once_and_kept(service, result)
+
+
+def test_one_lost_method_does_not_withhold_the_other(service):
+    service.faults = {1: "fail", 2: "fail"}
+    result = qkspe.run("h2", out="run", **OPTIONS | {"method": "mle,qksd"})
+    assert "mle was left out" in result.warnings[0]
+    assert_paid_once_and_kept(service, result)
+
+
+def test_an_interrupt_points_to_collect(service, cli, monkeypatch):
+    service.prompt = False
+    monkeypatch.setattr(journal.time, "sleep", lambda _: (_ for _ in ()).throw(KeyboardInterrupt))
+    code, _, error = cli("run", "h2", "--backend", "ibm:standin", "--mitigation", "decay", "--degree", 9, "--yes")
+    assert (code, "qkspe collect qkspe-run-" in error.splitlines()[-1]) == (130, True)

@@ -49,6 +49,8 @@ def test_every_form_reads_the_same(form):
         (MOMENTS + "2.5,0.5,7", "line 5: k '2.5' is not a whole"),
         (SPECTRUM + "0.1,-0.2", "line 4: weight '-0.2' is negative"),
         (SPECTRUM + "7,0.1", "line 4: energy '7' is outside β ± λ"),
+        (SPECTRUM + "#DIV/0!,0.1", "line 4: energy '#DIV/0!'"),
+        (MOMENTS + "3,0.2", "line 5: the last row is cut short"),
         ("1,0.5,10\n", "line 1: no header"),
     ],
 )

@@ -153,3 +153,18 @@ def test_decay_is_fitted_and_undone(method):
         assert estimate.uncertainty < 2.5e-3
         hits += holds(estimate, -1.0)
     assert hits >= 18
+
+
+@pytest.mark.parametrize("shift", ["minimal", "none"])
+def test_spe_weighs_degrees_as_drawn_when_a_device_evens_out_the_shots(shift):
+    class Evening(Emulator):
+        def measure(self, degrees, shots):
+            shots = np.asarray(shots)
+            return super().measure(degrees, np.where(shots, 3 ** (np.log(shots + 0.1) // np.log(3)), 0))
+
+        def shifted(self, amount):
+            return Evening(self.spectrum.shifted(amount), seed=self.random)
+
+    spectrum = Spectrum([-1, -0.5, 0.4], [0.3, 0.6, 0.1], 2, 0)
+    for seed in range(10):
+        assert holds(run_spe(Evening(spectrum, seed=seed), target=0.02, overlap=0.27, shift=shift, seed=seed), -1)

@@ -54,7 +54,8 @@ class DeviceBackend:
         )
 
     def measure(self, degrees: ArrayLike, shots: ArrayLike) -> Moments:
-        name = f"{self.label}-{next(iter(self.numbers))}"
+        number = next(iter(self.numbers))
+        name = f"{self.label}-{number}"
         if name not in self.journal.rounds:
             request = clean_request(degrees, shots)
             self.journal.add(
@@ -62,7 +63,8 @@ class DeviceBackend:
                 pack(self.compiled, *(with_calibration(*request) if self.readout else request)),
                 self.compiled,
             )
-        elif self.retry_failed:
+        elif self.retry_failed and f"{self.label}-{number + 1}" not in self.journal.rounds:
+            # An earlier round must stay as it was, because the later ones were chosen from it.
             self.journal.replace_lost(name, self.compiled)
         jobs = self.journal.complete(name, self.compiled)
         self.jobs += jobs

@@ -9,7 +9,7 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
-from qkspe.backends.device.service import PassingFault, Service, Status, counts_of
+from qkspe.backends.device.service import PassingFault, Service, ServiceError, Status, counts_of
 from qkspe.core.errors import QkspeError, import_extra
 
 _SECRET = re.compile(r"(?i)(bearer\s+|(?:token|api[_-]?key)['\"]?\s*[:=]\s*['\"]?)[^\s'\",]+|[\w.-]{40,}")
@@ -46,7 +46,7 @@ def _translated(doing: str, token: str | None = None) -> Iterator[None]:
         code = getattr(cause, "status_code", -1)
         if cause is not None and (code in (-1, 408, 429) or code >= 500):
             raise PassingFault(f"IBM Quantum did not answer while {doing} ({text}). Try again later.") from None
-        raise QkspeError(f"IBM Quantum refused while {doing}: {text}. Check your account and its quota.") from None
+        raise ServiceError(f"IBM Quantum refused while {doing}: {text}. Check your account and its quota.") from None
 
 
 def open_device(name: str, qubits: int) -> Any:

@@ -1,5 +1,6 @@
 """Fits a shot allocation to the service's rules: equal shots within a job, and caps on each job."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,8 +37,8 @@ class Job:
     counts: list[dict[str, int]] = field(default_factory=list)
 
     def seconds(self, walk: CompiledWalk) -> float:
-        """The estimated QPU time."""
-        return _JOB_SECONDS + self.shots * sum(_SHOT_SECONDS + walk.cost(k).seconds for k in self.degrees)
+        """The estimated QPU time, in the whole seconds that the service's cap takes."""
+        return math.ceil(_JOB_SECONDS + self.shots * sum(_SHOT_SECONDS + walk.cost(k).seconds for k in self.degrees))
 
 
 def pack(walk: CompiledWalk, degrees: np.ndarray, shots: np.ndarray) -> list[Job]:

@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TypeVar
@@ -46,13 +46,15 @@ class Journal:
         rounds = {name: [asdict(job) for job in jobs] for name, jobs in self.rounds.items()}
         write_record(self.path, "jobs", {"run_id": self.run_id, "seconds": self.seconds, "rounds": rounds})
 
-    def add(self, name: str, jobs: list[Job], walk: CompiledWalk) -> None:
+    def add(self, name: str, jobs: list[Job], walk: CompiledWalk, replacing: Sequence[Job] = ()) -> None:
         seconds = self.seconds + sum(job.seconds(walk) for job in jobs)
         if self.limit is not None and seconds > self.limit:
             raise QkspeError(
                 f"the next round would bring the QPU time to {seconds:.0f} s, over the cap of {self.limit:g} s. "
-                "Raise --max-qpu-seconds, or lower --shots."
+                "Raise it with qkspe collect --max-qpu-seconds."
             )
+        for job in replacing:
+            job.state = "replaced"
         known = self.rounds.setdefault(name, [])
         for job in jobs:
             job.tag = f"{self.run_id}-{name}-{len(known)}"
@@ -64,9 +66,7 @@ class Journal:
         """Plan a new job, once, for each one that failed or was cancelled."""
         lost = [job for job in self.rounds[name] if job.state in LOST]
         if lost:
-            for job in lost:
-                job.state = "replaced"
-            self.add(name, [Job(job.degrees, job.shots) for job in lost], walk)
+            self.add(name, [Job(job.degrees, job.shots) for job in lost], walk, replacing=lost)
 
     def complete(self, name: str, walk: CompiledWalk) -> list[Job]:
         """Submit what is not yet submitted, and return the round's jobs once none is left running."""
@@ -108,7 +108,7 @@ class Journal:
             return
         if job.job_id is None:
             # The service enforces the cap too. Each job may overrun its estimate as far as all could.
-            allowed = self.limit and job.seconds(walk) * min(self.limit / self.seconds, 1.25)
+            allowed = self.limit and job.seconds(walk) * min(max(self.limit / self.seconds, 1), 1.25)
             job.job_id = self.service.submit([walk.circuit(k) for k in job.degrees], job.shots, job.tag, allowed)
         job.state = "submitted"
         if self.service.paid:  # a local job that is not yet saved is simply run again

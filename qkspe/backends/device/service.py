@@ -12,7 +12,11 @@ from qkspe.core.cache import digest
 from qkspe.core.errors import QkspeError
 
 
-class PassingFault(QkspeError):
+class ServiceError(QkspeError):
+    """The service refused or did not answer. The run stays open, to be collected later."""
+
+
+class PassingFault(ServiceError):
     """A fault that may be gone on the next try, such as a dropped connection."""
 
 
