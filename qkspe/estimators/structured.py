@@ -23,8 +23,11 @@ class ChebyshevGram:
     def __call__(self, vectors: np.ndarray) -> np.ndarray:
         """M applied to a vector, or to each row."""
         spectrum = fft.rfft(vectors, self._length)
-        mixed = self._toeplitz * spectrum + self._hankel * spectrum.conj()
-        return fft.irfft(mixed, self._length)[..., : self.size]
+        mixed = self._toeplitz * spectrum
+        np.conjugate(spectrum, out=spectrum)  # in place: at large sizes, fresh memory costs as much as the FFT
+        spectrum *= self._hankel
+        mixed += spectrum
+        return fft.irfft(mixed, self._length, overwrite_x=True)[..., : self.size]
 
     def derivative(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """∂(Σ_rows leftᵀ M right)/∂a: the Chebyshev coefficients of the product of two polynomials."""
@@ -53,11 +56,16 @@ def _lanczos(
     for count in range(1, limit + 1):
         known = basis[: first + count]
         vector = matrix(known[-1])
-        projections = known @ vector
-        diagonal[count - 1] = projections[-1]
-        vector = vector - projections @ known
-        vector -= (known @ vector) @ known
-        couplings[count - 1] = norm = np.linalg.norm(vector)
+        diagonal[count - 1] = known[-1] @ vector
+        vector -= diagonal[count - 1] * known[-1]
+        if count > 1:
+            vector -= couplings[count - 2] * known[-2]
+        for _ in range(3):  # a pass that removes little has left nothing to remove
+            overlaps = known @ vector
+            vector -= overlaps @ known
+            couplings[count - 1] = norm = np.linalg.norm(vector)
+            if np.linalg.norm(overlaps) < norm:
+                break
         if count in (report, limit):
             report += 2 + count // 5
             values, vectors = eigh_tridiagonal(diagonal[:count], couplings[: count - 1], check_finite=False)
