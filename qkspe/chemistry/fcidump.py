@@ -86,7 +86,7 @@ def _header(path: PathLike, head: str) -> tuple[int, tuple[int, int], int]:
             raise _unsupported(str(path), kind)
     try:
         n, total = int(settings["NORB"]), int(settings["NELEC"])
-        spin = int(settings.get("MS2", total % 2))
+        spin = int(settings.get("MS2", 0)) or total % 2  # PySCF writes 0 by default, even for an odd count
     except (KeyError, ValueError):
         raise QkspeError(f"{path}: the header needs whole numbers for NORB, NELEC and any MS2.") from None
     if not 1 <= n <= MAX_ORBITALS:

@@ -72,6 +72,7 @@ def test_files_written_by_pyscf(seed, n, down):
 def test_missing_core_line_and_spin():
     space = read(HEADER.replace("MS2=0", "MS2=2") + body())
     assert (space.core_energy, space.electrons) == (0, (3, 1))
+    assert read(TEXT.replace("NELEC=4", "NELEC=3")).electrons == (2, 1)
 
 
 def spin_orbital_text():
