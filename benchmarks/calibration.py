@@ -10,10 +10,11 @@ import qkspe
 from qkspe.planning.parallel import Pool
 
 
-def trials(spectrum, method, seeds, **options):
+def trials(spectrum, method, seeds, first=0, **options):
     rows = []
-    for seed in range(seeds):
-        estimate = qkspe.run(spectrum, method=method, seed=seed, **options).estimates[method]
+    for seed in range(first, first + seeds):
+        result = qkspe.run(spectrum, method=method, seed=seed, **options)
+        estimate = result.estimates[result.chosen or method]
         holds = estimate.interval[0] <= spectrum.ground_energy <= estimate.interval[1]
         rows.append(
             (
@@ -44,7 +45,7 @@ def show(name, method, rows):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--methods", default="qksd,spe,spe-unshifted,mle")
+    parser.add_argument("--methods", default="qksd,spe,spe-unshifted,mle,auto")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     spectra, methods = dict(calibration_spectra()), arguments.methods.split(",")

@@ -89,7 +89,10 @@ def _scout(ledger: Ledger, cap: int | None) -> float:
 
 def _forecast(fit: QksdFit, degrees: np.ndarray, tolerance: float, rule: str) -> tuple[np.ndarray, float, float]:
     """Shot weights, and the totals at which the noise and the bias bound would each meet the tolerance."""
-    values = fit.values[degrees] * 0.98  # a few unanimous shots do not show that a variance is zero
+    # If a degree's own few outcomes decided its further shots, its mean would be biased. That bias is not
+    # linear in the moment, so it would show as an overtone of the ground state: a sharp, false level.
+    shots = fit.moments.spread(fit.moments.shots, int(degrees[-1]))[degrees]
+    values = fit.values[degrees] * np.minimum(shots / (shots + 100), 0.98)
     gradient = fit.root.gradient[degrees]
     b = fit.weight_filter(fit.root.value - 0.95 * tolerance)
     # The even share keeps every entry of S̃ quiet, which the gradients alone would not.

@@ -72,7 +72,9 @@ class QksdFit:
                 break  # fewer vectors can only raise it further
             root = self.krylov.root(keep=count)
             bound = root.value + 4 * root.deviation(self.variances)
-            if root.value < -1 - 4 * root.deviation(self.variances):
+            # A noise vector that just clears the floor gives a root as sharp as a real one, but barely any weight.
+            faint = count > 1 and root.weight * self.krylov.dimension / 2 < 1.3 * self.floor
+            if faint or root.value < -1 - 4 * root.deviation(self.variances):
                 bound = 2.0
             if best is None or bound < best[0]:
                 best = bound, count, root

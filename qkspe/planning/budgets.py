@@ -67,7 +67,7 @@ def rehearse(spectrum: Spectrum, method: str, options: dict[str, Any], error: fl
     """What a run costs, and how often it converges on the truth, over emulated seeds."""
     estimates = []
     for seed in seeds:
-        settings = Settings.of({**options, "seed": seed})
+        settings = Settings.of({**options, "method": method, "seed": seed})
         estimates.append(
             methods.estimate(method, Emulator(spectrum, seed=methods.streams(seed, method)[0]), settings, error)
         )

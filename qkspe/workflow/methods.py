@@ -21,6 +21,8 @@ from qkspe.workflow.settings import Settings
 
 # In order of their usual cost in walk steps.
 AUTO_ORDER = ("mle", "spe-unshifted", "qksd")
+# `auto` must be as safe as the methods that it stands in for, so it has `mle` look for light levels too.
+_AUTO_OVERLAP = 0.08
 
 
 def streams(seed: int, method: str) -> list[np.random.Generator]:
@@ -62,7 +64,8 @@ def estimate(
             )
             result = run_paper_qksd(backend, truth, step=int(step), allocation=settings.allocation or "paper", **goal)
     elif method == "mle":
-        result = run_mle(backend, overlap=settings.overlap, seed=random, **goal)
+        overlap = settings.overlap or (None if "mle" in settings.methods else _AUTO_OVERLAP)
+        result = run_mle(backend, overlap=overlap, seed=random, **goal)
     else:
         shift = "none" if method == "spe-unshifted" else settings.spe_shift or ("paper" if truth else "minimal")
         goal |= {"overlap": settings.overlap, "true_overlap": truth.ground_weight if truth else None}

@@ -168,3 +168,14 @@ def test_spe_weighs_degrees_as_drawn_when_a_device_evens_out_the_shots(shift):
     spectrum = Spectrum([-1, -0.5, 0.4], [0.3, 0.6, 0.1], 2, 0)
     for seed in range(10):
         assert holds(run_spe(Evening(spectrum, seed=seed), target=0.02, overlap=0.27, shift=shift, seed=seed), -1)
+
+
+def test_few_shots_do_not_steer_their_own_allocation():
+    from qkspe.estimators.qksd import _forecast
+    from qkspe.estimators.qksd_fit import QksdFit
+
+    degrees = np.arange(1, 8002)
+    moments = Emulator(toy_spectrum(), seed=0).measure(degrees, 4)
+    weights = _forecast(QksdFit(moments, 8001), degrees, 1e-4, "optimal")[0]
+    plain = _forecast(QksdFit(moments, 8001), degrees, 1e-4, "paper")[0]
+    np.testing.assert_allclose(weights, plain, rtol=0.01)

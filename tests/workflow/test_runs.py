@@ -122,3 +122,9 @@ def test_an_unfinished_job_record_of_format_1_is_collected():
     assert (
         Path("run/jobs.json").read_text() == (ROOT / "tests" / "formats" / "1" / "device-run" / "jobs.json").read_text()
     )
+
+
+@pytest.mark.parametrize("gap", [0.05, 0.003])
+def test_auto_finds_a_light_ground_state(gap):
+    result = qkspe.run(toy_spectrum(0.1, gap), method="auto", seed=0)
+    assert result.estimates[result.chosen].energy == pytest.approx(-1, abs=1e-3)
