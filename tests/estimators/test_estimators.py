@@ -53,9 +53,9 @@ def test_every_method_on_either_backend(stretched, method, caps):
 @pytest.mark.parametrize("method", ["qksd", "spe", "spe-unshifted"])
 @pytest.mark.parametrize(("p0", "gap"), [(0.6, 0.2), (0.1, 0.2), (0.1, 3e-3), (0.5, 5e-4)])
 def test_intervals_hold_on_hard_spectra(method, p0, gap):
-    estimates = [METHODS[method](Emulator(toy_spectrum(p0, gap), seed=seed), seed=seed + 99) for seed in range(20)]
+    estimates = [METHODS[method](Emulator(toy_spectrum(p0, gap), seed=seed), seed=seed + 99) for seed in range(60)]
     assert all(each.converged for each in estimates)
-    assert sum(holds(each, -1.0) for each in estimates) >= (18 if method == "qksd" else 20)
+    assert sum(holds(each, -1.0) for each in estimates) >= (54 if method == "qksd" else 59)
 
 
 def test_mle_is_calibrated_sparse_and_near_its_bound():
