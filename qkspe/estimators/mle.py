@@ -40,6 +40,7 @@ class Track:
     index: int
     depth: int
     before: "Track | None"
+    overlap: float | None
 
     @property
     def angle(self) -> float:
@@ -64,7 +65,9 @@ class Track:
             return 1 / self.depth
         noise = self.fit.deviation(len(self.fit.lines.angles) + self.index) / self.weight
         fall = max(1 - self.weight / self.before.weight, 0) + min(noise, 0.5)
-        return float(np.sqrt(min(fall, 1)) / self.depth)
+        # A light level can lie further off for the same fall, so a stated lower bound on its weight counts.
+        share = min((self.overlap or 1) / self.weight, 0.8)
+        return float(2 * np.sqrt(min(fall, 1) * (1 - share) / share) / self.depth)
 
     def limits(self) -> tuple[float, float]:
         """The angles of the interval's lower and upper end."""
@@ -76,7 +79,7 @@ class Track:
         return float(np.abs(np.cos(self.limits()) - np.cos(self.angle)).max())
 
 
-def follow(moments: Moments, depth: int, before: Track | None, lightest: float) -> Track | None:
+def follow(moments: Moments, depth: int, before: Track | None, overlap: float | None) -> Track | None:
     """Fit the degrees that this depth resolves. None if no line is significant."""
     # Shallower degrees hold many levels that a few lines cannot describe, and say little about the angle.
     band = moments.subset((moments.degrees <= depth) & (moments.degrees > (depth // 4 if before else 0)))
@@ -85,8 +88,8 @@ def follow(moments: Moments, depth: int, before: Track | None, lightest: float) 
     unexplained = 1 - before.fit.lines.weights.sum() if before else 0.2
     expected = (before.fit.lines.angles, _REACH / depth + 2 * min(before.deviation, 4 / depth)) if before else None
     fit = fit_lines(band, background=max(unexplained, 0.03) ** 2 / 16, expected=expected)
-    index = fit.ground(lightest)
-    return None if index is None else Track(fit, index, depth, before)
+    index = fit.ground(min(LIGHTEST, (overlap or 1) / 2))
+    return None if index is None else Track(fit, index, depth, before, overlap)
 
 
 def _holds(track: Track | None, before: Track | None) -> bool:
@@ -111,7 +114,7 @@ def run_mle(
     below it is missed. With `overlap`, every round is sized to show a level of that weight.
     """
     random, ledger = np.random.default_rng(seed), Ledger(backend, shots or DEFAULT_SHOTS)
-    tolerance, lightest = target / backend.one_norm, min(LIGHTEST, (overlap or 1) / 2)
+    tolerance = target / backend.one_norm
 
     def spend(count: float, depth: int, guide: Track | None, focus: float) -> None:
         pool = np.arange(depth // 2 + 1 if guide else 1, depth + 1)
@@ -144,7 +147,7 @@ def run_mle(
         before, track = track, None
         for attempt in range(5):
             spend(count * 2 ** max(0, attempt - 1), depth, before, _FOCUS)
-            track = follow(ledger.moments, depth, before, lightest)
+            track = follow(ledger.moments, depth, before, overlap)
             if _holds(track, before) or not ledger.left or not ledger.moments.total_shots:
                 break
         if track is None or (not ledger.left and not _holds(track, before)):
@@ -157,7 +160,7 @@ def run_mle(
             while ledger.left and ledger.moments.total_shots and _worth_more(track, tolerance, count, patience):
                 spend(count, depth, track, 0.7)
                 track, count = (
-                    follow(ledger.moments, depth, before, lightest) or track,
+                    follow(ledger.moments, depth, before, overlap) or track,
                     min(1.5 * count, 1e12),
                 )
             break
@@ -175,7 +178,7 @@ def analyze_mle(
     """The line fit on stored moments, at whatever degrees they have."""
     top, track = min(moments.degree, degree or moments.degree), None
     for halvings in range(max(0, int(np.log2(max(top, 1) / _FIRST_DEPTH))), -1, -1):
-        found = follow(moments, int(np.ceil(top / 2**halvings)), track, min(LIGHTEST, (overlap or 1) / 2))
+        found = follow(moments, int(np.ceil(top / 2**halvings)), track, overlap)
         track = found or track
     return conclude(moments, track, target)
 
@@ -196,7 +199,7 @@ def conclude(data: Moments, track: Track | None, target: float) -> Estimate:
         data.degree,
         data.total_shots,
         data.walk_steps,
-        assumption=f"the ground state has a weight of at least {max(visible, LIGHTEST):.2g}",
+        assumption=f"the ground state has a weight of at least {track.overlap or max(visible, LIGHTEST):.2g}",
         details={
             "weight": track.weight,
             "lines": [

@@ -36,7 +36,7 @@ def test_a_qubit_operator(backend):
     operator, state = SparsePauliOp(["ZI", "XY", "IZ", "II"], [0.5, 0.2, 0.3, 1.0]), QuantumCircuit(2)
     state.x([0, 1])
     result = qkspe.run(operator, state=state, backend=backend, method="qksd", seed=0, out="run")
-    assert holds(result.estimates["qksd"], np.linalg.eigvalsh(operator.to_matrix())[0])
+    assert result.estimates["qksd"].energy == pytest.approx(np.linalg.eigvalsh(operator.to_matrix())[0], abs=1e-4)
     assert qkspe.run("run/encoding.json", backend=backend, method="qksd", seed=0).estimates == result.estimates
     with pytest.raises(QkspeError, match="not Hermitian"):
         qkspe.run(operator * 1j, state=state)
