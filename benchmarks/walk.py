@@ -37,7 +37,7 @@ if __name__ == "__main__":
     for name in ("h2", "h4"):
         encoding = qkspe.encode(name)
         backend = AerBackend(encoding)
-        short, long = min(seconds(encoding, 40) for _ in range(3)), seconds(encoding, 400)
+        short, long = (min(seconds(encoding, degree) for _ in range(3)) for degree in (40, 400))
         width, step = backend.walk.num_qubits, long / 201
         separate = seconds(encoding, 40, sampler=True)
         row(
