@@ -17,7 +17,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from qkspe.chemistry.active_space import ActiveSpace
+from qkspe.chemistry.active_space import ActiveSpace, pair_index
 from qkspe.chemistry.states import InitialState
 from qkspe.encodings.centered import Bliss
 from qkspe.encodings.factorized import FactorizedEncoding, common_fields
@@ -88,8 +88,7 @@ class PairBasis:
     def __init__(self, orbitals: int) -> None:
         self.rows, self.columns = np.tril_indices(orbitals)
         self.scale = np.where(self.rows == self.columns, 1.0, np.sqrt(2))
-        self.index = np.zeros((orbitals, orbitals), dtype=int)
-        self.index[self.rows, self.columns] = self.index[self.columns, self.rows] = np.arange(self.rows.size)
+        self.index = pair_index(orbitals)
         self.identity = (self.rows == self.columns).astype(float)
 
     def pack(self, matrices: Any) -> Any:
